@@ -1,0 +1,1 @@
+"""FirmFlex, an open virtual power plant."""

@@ -1,0 +1,1 @@
+"""The mango agents that carry the parties' messages."""

@@ -1,0 +1,1 @@
+"""Envelopes into products, and products back into device shares."""

@@ -1,0 +1,45 @@
+"""The `firmflex` command.
+
+Each command is a module here with a docstring for its help, `configure(parser)` and `execute(arguments)`.
+A command imports heavy libraries inside `execute`, so that `--help` stays quick.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from firmflex.errors import FirmFlexError, InputError
+
+COMMANDS = ("demo", "run", "pool", "series", "clear")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="firmflex", description="Pool small devices into firm reserve.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = import_module(f"firmflex.cli.{name}")
+        about = module.__doc__ or ""
+        command = commands.add_parser(name, help=about.partition("\n")[0], description=about)
+        module.configure(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0, or 2 for bad input, 1 for any other failure and 130 after Ctrl-C."""
+    arguments = _parser().parse_args(argv)
+    try:
+        arguments.execute(arguments)
+        sys.stdout.flush()
+    except FirmFlexError as error:
+        print(f"firmflex: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("firmflex: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

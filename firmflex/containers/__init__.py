@@ -1,0 +1,1 @@
+"""Where agents run: the MQTT container, the broker and the launcher."""

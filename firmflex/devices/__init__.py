@@ -1,0 +1,1 @@
+"""Physics: each device type reduces to one store."""

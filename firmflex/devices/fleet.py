@@ -1,0 +1,152 @@
+"""Turn the devices of a scenario into stores, checking their values on the way."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmflex.arrays import BoolArray, FloatArray
+from firmflex.devices.kinds import OWN_PLAN, Device, DeviceType, Key, Settings
+from firmflex.devices.registry import device_types
+from firmflex.devices.stores import Stores
+from firmflex.errors import Problem, refuse
+from firmflex.timeline import Horizon
+
+# A plan typed with a few decimals may miss a limit by this much, in kW or kWh.
+OWN_PLAN_TOLERANCE = 1e-3
+NOTICEABLE_KWH = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Fleet:
+    """Devices as stores, a row each. `own_plan_kw` holds the plans that devices bring, by row."""
+
+    ids: list[str]
+    stores: Stores
+    own_plan_kw: dict[int, FloatArray]
+    warnings: list[str]
+
+
+def build_fleet(devices: Sequence[Device], series: Mapping[str, FloatArray], horizon: Horizon) -> Fleet:
+    """Types, keys and series names must be known ones. Values out of range raise an `InputError`."""
+    stores = Stores.blank(len(devices), len(horizon.steps))
+    problems: list[Problem] = []
+    warnings: list[str] = []
+    for name in dict.fromkeys(device.type for device in devices):
+        rows = [row for row, device in enumerate(devices) if device.type == name]
+        group = _Group(device_types()[name], [devices[row] for row in rows], series, horizon)
+        if not group.problems:
+            part = group.stores()
+            stores.table[rows], stores.initial_kwh[rows] = part.table, part.initial_kwh
+        problems += group.problems
+        warnings += group.warnings
+    refuse(problems)
+    own_plans = {
+        row: _over_steps([device.values[OWN_PLAN.name]], series, stores.step_count)[0]
+        for row, device in enumerate(devices)
+        if OWN_PLAN.name in device.values
+    }
+    refuse(_broken_plans(devices, stores, own_plans, horizon))
+    return Fleet([device.id for device in devices], stores, own_plans, warnings)
+
+
+def _over_steps(given: Sequence[float | str], series: Mapping[str, FloatArray], steps: int) -> FloatArray:
+    named = [row for row, value in enumerate(given) if isinstance(value, str)]
+    numbers = np.array([0.0 if isinstance(value, str) else value for value in given], dtype=float)
+    values = np.broadcast_to(numbers[:, None], (len(given), steps))
+    if named:
+        values = values.copy()
+        values[named] = [series[str(given[row])] for row in named]
+    return values
+
+
+def _firsts(marked: BoolArray) -> Iterator[tuple[int, int]]:
+    """The first marked column of each row that has one."""
+    for row in np.flatnonzero(marked.any(axis=1)):
+        yield int(row), int(marked[row].argmax())
+
+
+def _place(device: Device) -> str:
+    return f"{device.place}, device {device.id!r}" if device.place else f"device {device.id!r}"
+
+
+def _when(horizon: Horizon, column: int) -> str:
+    return horizon.local(horizon.steps[column]).isoformat(timespec="minutes")
+
+
+def _broken_plans(
+    devices: Sequence[Device], stores: Stores, plans: Mapping[int, FloatArray], horizon: Horizon
+) -> Iterator[Problem]:
+    if not plans:
+        return
+    rows = np.array(list(plans))
+    excess = stores.rows(rows).excess(np.array(list(plans.values())))
+    for index, column in _firsts(excess > OWN_PLAN_TOLERANCE):
+        yield Problem(
+            _place(devices[rows[index]]),
+            f"schedule_kw breaks a limit or target at {_when(horizon, column)} "
+            f"by {excess[index, column]:.4g} kW or kWh",
+            "Correct the plan (feed-in is positive), or leave it out to let the device plan",
+        )
+
+
+class _Group:
+    """The devices of one type."""
+
+    def __init__(
+        self, kind: DeviceType, devices: list[Device], series: Mapping[str, FloatArray], horizon: Horizon
+    ) -> None:
+        self.kind, self.devices, self.horizon = kind, devices, horizon
+        self.problems: list[Problem] = []
+        self.warnings: list[str] = []
+        given: dict[str, list[float | str]] = {}
+        values: dict[str, FloatArray] = {}
+        for key in kind.keys:
+            defaults = given[key.default] if isinstance(key.default, str) else [key.default] * len(devices)
+            given[key.name] = [
+                device.values[key.name] if default is None else device.values.get(key.name, default)
+                for device, default in zip(devices, defaults, strict=True)
+            ]
+            values[key.name] = _over_steps(given[key.name], series, len(horizon.steps))
+            self._check_range(key, values[key.name])
+        self.settings = Settings(values, [device.sessions for device in devices], horizon.steps)
+        for rule in () if self.problems else kind.rules:
+            self.problems += [
+                Problem(_place(devices[row]), rule.cause, rule.remedy)
+                for row, _ in _firsts(rule.broken(self.settings))
+            ]
+
+    def _check_range(self, key: Key, values: FloatArray) -> None:
+        if values.strides[1] == 0:
+            values = values[:, :1]
+        above = values > key.least if key.above_least else values >= key.least
+        wanted = f"above {key.least:g}" if key.above_least else f"of at least {key.least:g}"
+        if np.isfinite(key.most):
+            wanted += f" and at most {key.most:g}"
+        for row, column in _firsts(~(above & (values <= key.most) & np.isfinite(values))):
+            given = self.devices[row].values.get(key.name)
+            if given is not None:  # A default taken from a bad key is reported with that key.
+                source = (
+                    f" in series {given!r} at {_when(self.horizon, column)}" if isinstance(given, str) else ""
+                )
+                cause = f"{key.name} is {values[row, column]:g}{source}"
+                self.problems.append(Problem(_place(self.devices[row]), cause, f"Give a value {wanted}"))
+
+    def stores(self) -> Stores:
+        stores = Stores.blank(len(self.devices), len(self.horizon.steps))
+        self.kind.fill(self.settings, stores)
+        # A target beyond the band is as far out of reach as the band's edge.
+        overlap = np.maximum(stores.low_kwh - stores.high_kwh, 0)
+        stores.low_kwh[:] -= overlap
+        lowered, raised = stores.move_limits_into_reach()
+        if self.kind.unmet_demand:
+            for row, column in _firsts((raised > NOTICEABLE_KWH) & (stores.high_kwh > NOTICEABLE_KWH)):
+                cause = f"the heat demand cannot be met at {_when(self.horizon, column)}"
+                self.problems.append(Problem(_place(self.devices[row]), cause, self.kind.unmet_demand))
+        moved = overlap + lowered + raised
+        self.warnings = [
+            f"{self.devices[row].id}: a limit or target is out of reach from {_when(self.horizon, column)}; "
+            f"it moves to the nearest state in reach, by up to {moved[row].max():.3g} kWh"
+            for row, column in _firsts(moved > NOTICEABLE_KWH)
+        ]
+        return stores

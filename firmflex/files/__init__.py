@@ -1,0 +1,1 @@
+"""Readers for scenarios and market files, and the result writer."""

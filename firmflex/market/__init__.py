@@ -1,0 +1,1 @@
+"""Products, calendar, auctions, bidding and settlement."""

@@ -1,0 +1,1 @@
+"""Messages, their wire form, and each party's side of the negotiation."""
