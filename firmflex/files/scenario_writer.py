@@ -1,0 +1,112 @@
+"""Save a scenario as `scenario.yaml` and plain CSV files."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from firmflex.arrays import FloatArray
+from firmflex.errors import InputError, Problem
+from firmflex.market.terms import ReserveMarket
+from firmflex.scenario import Scenario
+from firmflex.timeline import Horizon
+
+SCENARIO_FILE = "scenario.yaml"
+
+
+def write_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> Path:
+    """Write the files of `scenario_files` over any of the same name, and return the YAML file's path."""
+    files = scenario_files(scenario)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            Path(folder, name).write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        cause = f"the scenario cannot be written here ({error.strerror})"
+        raise InputError(Problem(str(folder), cause, "Choose another folder")) from error
+    return Path(folder, SCENARIO_FILE)
+
+
+def scenario_files(scenario: Scenario) -> dict[str, str]:
+    """The text of each file by name. The title becomes a comment, and market arrays become series."""
+    horizon, series = scenario.horizon, dict(scenario.series)
+    markets = {name: _market(market, series) for name, market in scenario.markets.items()}
+    tables = {
+        "day_ahead": _over_time(horizon, {"value": scenario.day_ahead_eur_per_mwh}),
+        "devices": _devices(scenario),
+    }
+    if series:
+        tables["series"] = _over_time(horizon, series)
+    if any(device.sessions for device in scenario.devices):
+        tables["ev_sessions"] = _sessions(scenario)
+    spec = {
+        "start": horizon.first_day,
+        "days": horizon.day_count,
+        "timezone": horizon.timezone,
+        "seed": scenario.seed,
+        **{key: f"{key}.csv" for key in tables},
+        "recovery_lead_minutes": scenario.recovery_lead_minutes,
+        "intraday_spread_eur_per_mwh": float(scenario.intraday_spread_eur_per_mwh),
+        "imbalance_spread_eur_per_mwh": float(scenario.imbalance_spread_eur_per_mwh),
+        "markets": markets,
+    }
+    text = f"# {' '.join(scenario.title.split())}\n" + yaml.safe_dump(spec, sort_keys=False)
+    return {**{f"{key}.csv": table for key, table in tables.items()}, SCENARIO_FILE: text}
+
+
+def _market(market: ReserveMarket, series: dict[str, FloatArray]) -> dict[str, Any]:
+    """The market's keys. Adds the series that they name."""
+    if market.capacity_price is None:
+        cause = "published tender results cannot be saved"
+        raise InputError(Problem(f"market {market.product}", cause, "Give it a capacity_price"))
+    arrays = {"capacity_price": market.capacity_price, "activation": market.activation}
+    if market.product != "fcr":
+        arrays["energy_price"] = market.energy_price_eur_per_mwh
+    keys: dict[str, Any] = {}
+    for key, values in arrays.items():
+        name = f"{market.product}_{key}"
+        while name in series:
+            name += "_"
+        keys[key], series[name] = name, values
+    return keys | {
+        "min_bid_kw": float(market.min_bid_kw),
+        "bid_step_kw": float(market.bid_step_kw),
+        "expected_activation": float(market.expected_activation),
+    }
+
+
+def _csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _over_time(horizon: Horizon, columns: Mapping[str, FloatArray]) -> str:
+    times = [horizon.local(step).isoformat() for step in horizon.steps]
+    return _csv(
+        ["time", *columns], zip(times, *(values.tolist() for values in columns.values()), strict=True)
+    )
+
+
+def _devices(scenario: Scenario) -> str:
+    keys = list(dict.fromkeys(key for device in scenario.devices for key in device.values))
+    rows = ((device.id, device.type, *map(device.values.get, keys)) for device in scenario.devices)
+    return _csv(["id", "type", *keys], rows)
+
+
+def _sessions(scenario: Scenario) -> str:
+    def at(step: int) -> str:
+        return scenario.horizon.local(step).isoformat()
+
+    rows = (
+        (device.id, at(session.steps.start), at(session.steps.stop), session.soc, session.target_soc)
+        for device in scenario.devices
+        for session in device.sessions
+    )
+    return _csv(["device", "arrive", "leave", "soc", "target_soc"], rows)

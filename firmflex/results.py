@@ -1,0 +1,84 @@
+"""What a run or a pool found, as tables, headline figures and files."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from firmflex.files.results_csv import csv_files
+from firmflex.files.results_folder import publish
+from firmflex.files.results_summary import summarise
+from firmflex.outcome import Outcome
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Results:
+    """Each table has the rows and columns of its file, with local times, and is built on first use.
+
+    A pool is not played, so its `dispatch`, `trades`, `activations` and `settlement` have no rows.
+    """
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def __repr__(self) -> str:
+        outcome = self._outcome
+        return f"<Results of {outcome.title!r}: {len(outcome.device_ids)} devices, {len(outcome.bids)} bids>"
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The headline figures and warnings of `summary.json`."""
+        return summarise(self._outcome)
+
+    @cached_property
+    def schedules(self) -> "DataFrame":
+        """`time, device, power_kw`: each device's plan without activation or recovery."""
+        return self._frame("schedules")
+
+    @cached_property
+    def reservations(self) -> "DataFrame":
+        """`time, device, product, power_kw`: the shares held of awarded bids."""
+        return self._frame("reservations")
+
+    @cached_property
+    def bids(self) -> "DataFrame":
+        """`product, start, end, power_kw, price, awarded_kw, price_paid`."""
+        return self._frame("bids")
+
+    @cached_property
+    def dispatch(self) -> "DataFrame":
+        """`time, device, power_kw`: what each device did."""
+        return self._frame("dispatch")
+
+    @cached_property
+    def trades(self) -> "DataFrame":
+        """`market, traded_at, time, power_kw, price_eur_per_mwh`, with sales positive."""
+        return self._frame("trades")
+
+    @cached_property
+    def activations(self) -> "DataFrame":
+        """`time, product, requested_kw, delivered_kw`."""
+        return self._frame("activations")
+
+    @cached_property
+    def settlement(self) -> "DataFrame":
+        """`device, item, amount_eur`, with income positive. The aggregator's rows have an empty device."""
+        return self._frame("settlement")
+
+    @cached_property
+    def device_types(self) -> "DataFrame":
+        """`device, type`, to group the other tables by."""
+        return self._frame("device_types")
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Replace the earlier results in a folder, whole or not at all, and leave its other files alone."""
+        summary = summarise(self._outcome)
+        publish(Path(folder), csv_files(self._outcome), summary)
+
+    def _frame(self, name: str) -> "DataFrame":
+        # Importing pandas takes longer than writing most results, and commands never need these tables.
+        from firmflex.files.results_frames import frame
+
+        return frame(self._outcome, name)
