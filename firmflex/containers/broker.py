@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -39,7 +40,8 @@ def embedded_broker() -> Iterator[BrokerAddress]:
             answer = json.loads(keeper.stdout.readline() or '{"error": "its keeper ended early"}')
             if "error" in answer:
                 raise FirmFlexError(f"The embedded broker did not start: {answer['error']}. {_REMEDY}")
-            yield BrokerAddress(_HOST, answer["port"], _USERNAME, password)
+            _hold_messages_in_memory(answer["nats_port"], password)
+            yield BrokerAddress(_HOST, answer["mqtt_port"], _USERNAME, password)
         finally:
             # Closing the pipe is not enough where a forked process holds a copy of it.
             with suppress(OSError):
@@ -54,6 +56,23 @@ def _server_program() -> Path:
             if file.name in ("nats-server", "nats-server.exe"):
                 return Path(file.locate()).resolve()
     raise FirmFlexError(f"The embedded broker is not installed. {_REMEDY}")
+
+
+def _hold_messages_in_memory(nats_port: int, password: str) -> None:
+    """Create the stream for QoS 1 messages before the server does: its own is on disk and ends at 32 MiB."""
+    login = json.dumps({"user": _USERNAME, "pass": password, "verbose": False})
+    stream = json.dumps(
+        {"name": "$MQTT_msgs", "subjects": ["$MQTT.msgs.>"], "storage": "memory", "retention": "interest"}
+    )
+    request = f"PUB $JS.API.STREAM.CREATE.$MQTT_msgs reply {len(stream)}\r\n{stream}"
+    try:
+        with socket.create_connection((_HOST, nats_port), timeout=30) as link, link.makefile("rb") as lines:
+            link.sendall(f"CONNECT {login}\r\nSUB reply 1\r\n{request}\r\n".encode())
+            reply = next((json.loads(line) for line in lines if line.startswith(b"{")), {"error": "no reply"})
+    except OSError as error:
+        reply = {"error": error}
+    if "error" in reply:
+        raise FirmFlexError(f"The embedded broker did not set up its store: {reply['error']}. {_REMEDY}")
 
 
 def _settings(password: str) -> dict[str, object]:

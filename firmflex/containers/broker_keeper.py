@@ -1,7 +1,7 @@
 """The process that owns the embedded broker and its folder.
 
 A process that is killed cannot clear up, so this one does it on its behalf. It reads one JSON line with the
-order, answers with the port or an error, and ends with the next line, the end of its input or its owner.
+order, answers with the ports or an error, and ends with the next line, the end of its input or its owner.
 It runs as a script, on the standard library alone.
 """
 
@@ -21,7 +21,7 @@ from typing import Any
 
 _START_TIMEOUT_S = 30.0
 _PR_SET_PDEATHSIG = 1
-_LISTENING = re.compile(r"Listening for MQTT clients on mqtt://[\d.]+:(\d+)\s")
+_LISTENING = re.compile(r"Listening for (MQTT|client) \w+ on \S+:(\d+)\s")
 
 
 def _answer(**answer: object) -> None:
@@ -39,15 +39,15 @@ def _await_dismissal(dismissed: threading.Event) -> None:
     dismissed.set()
 
 
-def _await_port(server: subprocess.Popen[bytes], log: Path) -> int:
+def _await_ports(server: subprocess.Popen[bytes], log: Path) -> dict[str, int]:
     deadline = time.monotonic() + _START_TIMEOUT_S
     while True:
         given_up = server.poll() is not None or time.monotonic() > deadline
         text = log.read_text(errors="replace")
         if given_up:
             raise OSError(text.strip().rpartition("\n")[2] or "the server gave no reason")
-        if "Server is ready" in text and (listening := _LISTENING.search(text)):
-            return int(listening[1])
+        if "Server is ready" in text and len(ports := dict(_LISTENING.findall(text))) == 2:
+            return {"mqtt_port": int(ports["MQTT"]), "nats_port": int(ports["client"])}
         time.sleep(0.005)
 
 
@@ -63,7 +63,7 @@ def _serve(order: dict[str, Any], folder: Path, dismissed: threading.Event) -> N
             preexec_fn=_end_with_keeper if sys.platform == "linux" else None,
         )
     try:
-        _answer(port=_await_port(server, folder / "server.log"))
+        _answer(**_await_ports(server, folder / "server.log"))
         threading.Thread(target=_await_dismissal, args=(dismissed,), daemon=True).start()
         # A process forked from the owner can keep the pipe open after the owner has died.
         while not dismissed.wait(0.2) and (os.name != "posix" or os.getppid() == order["owner"]):

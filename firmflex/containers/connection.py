@@ -101,7 +101,7 @@ class _Backlog(Generic[_Item]):
 
 
 class Connection:
-    """MQTT 3.1.1 at QoS 1, without retained messages. Use it from one event loop, which also runs `on_message`.
+    """MQTT 3.1.1 at QoS 1, without retained messages. `on_message` runs on the loop that started it.
 
     After a break it reconnects, subscribes again and resends what the broker had not acknowledged, so a
     message can arrive twice. What others publish during the break does not arrive.
@@ -123,6 +123,7 @@ class Connection:
         self._unread: _Backlog[tuple[str, bytes]] = _Backlog(MAX_UNREAD_MESSAGES)
         self._delivery_due = False
         self._dropping = False
+        self._trouble: Problem | None = None
 
     async def start(self) -> None:
         """Connect and subscribe. Raises `InputError` where the broker is out of reach or refuses."""
@@ -204,8 +205,10 @@ class Connection:
         """The first outcome decides `start`. Later trouble is logged while paho keeps trying."""
         if not self._started.done():
             self._started.set_result(problem)
-        elif problem and self._client and not self._started.cancelled() and not self._started.result():
-            _log.warning("%s: %s.", problem.place, problem.cause)
+        elif self._client and not self._started.cancelled() and not self._started.result():
+            if problem and problem != self._trouble:
+                _log.warning("%s: %s.", problem.place, problem.cause)
+            self._trouble = problem
 
     def _deliver(self) -> None:
         self._delivery_due = False
