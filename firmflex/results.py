@@ -9,6 +9,7 @@ from firmflex.files.results_csv import csv_files
 from firmflex.files.results_folder import publish
 from firmflex.files.results_summary import summarise
 from firmflex.outcome import Outcome
+from firmflex.web.report import render_report
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -75,7 +76,8 @@ class Results:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Replace the earlier results in a folder, whole or not at all, and leave its other files alone."""
         summary = summarise(self._outcome)
-        publish(Path(folder), csv_files(self._outcome), summary)
+        files = {**csv_files(self._outcome), "report.html": [render_report(self._outcome, summary)]}
+        publish(Path(folder), files, summary)
 
     def _frame(self, name: str) -> "DataFrame":
         # Importing pandas takes longer than writing most results, and commands never need these tables.

@@ -50,7 +50,7 @@ def _reservations(times: Sequence[str], ids: Sequence[str], outcome: Outcome) ->
     stamps = np.array(times, dtype=object)
     for product, power_kw in sorted(outcome.reserved_kw.items()):
         holds = held(power_kw)
-        for row in np.flatnonzero(holds.any(axis=1)):
+        for row in np.flatnonzero(holds.any(axis=1)).tolist():
             yield _lines(stamps[holds[row]].tolist(), f"{ids[row]},{product}", power_kw[row, holds[row]])
 
 

@@ -1,8 +1,8 @@
 """Put results into a folder, whole or not at all, beside files that are not ours.
 
-The folder itself is never swapped, since it may be the current directory or hold the user's inputs. New files
-are written to a hidden folder inside it and then change places with the earlier ones. `summary.json` lists the
-files of its results, leaves first and arrives last, so it never stands beside a part or a mix.
+The folder itself is never swapped, since it may be the current directory or hold the user's inputs. New
+files are written to a hidden folder inside it and then change places with the earlier ones. `summary.json`
+lists the files of its results, leaves first and arrives last, so it never stands beside a part or a mix.
 """
 
 import json
@@ -42,7 +42,9 @@ def check_destination(folder: str | os.PathLike[str]) -> None:
         if not nearest.is_dir():
             raise InputError(Problem(str(folder), f"{nearest} is not a folder", "Choose another --out"))
         with _alone_in(nearest):
-            Path(tempfile.mkdtemp(prefix=WORK_FOLDER, dir=nearest)).rmdir()
+            with tempfile.TemporaryDirectory(prefix=WORK_FOLDER, dir=nearest) as trial:
+                for name in folder.relative_to(nearest).parts:
+                    Path(trial, name).mkdir(exist_ok=True)
             if nearest == folder:
                 _clear_up(folder)
                 refuse(_foreign_files(folder))

@@ -20,7 +20,7 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
     """Plain JSON values only. An outcome's own figure never displaces one of the fixed keys."""
     horizon, bids = outcome.horizon, outcome.bids
     names = [name for name in PRODUCT_KINDS if any(bid.product.name == name for bid in bids)]
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "kind": "pool" if outcome.delivery is None else "run",
         "title": outcome.title,

@@ -120,9 +120,11 @@ _DRAW: dict[str, Callable[[int, Generator], Columns]] = {
 }
 
 
-def _sessions(cars: Columns, horizon: Horizon, random: Generator) -> list[tuple[Session, ...]]:
+def _sessions(
+    cars: Mapping[str, FloatArray], horizon: Horizon, random: Generator
+) -> list[tuple[Session, ...]]:
     """A stay each day from the eve of the horizon on: overnight at home, or by day at work."""
-    soc_per_step = STEP_HOURS * np.multiply(cars["power_kw"], cars["efficiency"]) / cars["capacity_kwh"]
+    soc_per_step = STEP_HOURS * cars["power_kw"] * cars["efficiency"] / cars["capacity_kwh"]
     count, steps = len(soc_per_step), horizon.steps
     at_work = random.random(count) < 0.3
     stays: list[list[Session]] = [[] for _ in range(count)]
