@@ -1,0 +1,72 @@
+"""A column of times and any number of named columns, such as `time,value`."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+
+from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.formats.layout import Format, SeriesFile
+from firmflex.files.numbers import NumberReader
+from firmflex.files.steps import Series, interval_ends, on_steps
+from firmflex.files.table import Table
+from firmflex.files.times import series_starts
+
+_TIME = re.compile(
+    r"(utc_)?(time|timestamp|date_?time|date|start|zeit|zeitstempel|zeitpunkt|datum|uhrzeit)(_utc|_local)?"
+)
+_DATE_KEYS, _CLOCK_KEYS = ("date", "datum"), ("time", "zeit", "uhrzeit")
+_END_KEYS = ("end", "ende")
+
+
+def _recognises(keys: Sequence[str]) -> bool:
+    named = [key for key in keys if key]
+    # A line such as `Date;2025-05-01` belongs to a title, not to the header.
+    has_values = any(key[0].isalpha() and not _TIME.fullmatch(key) for key in named)
+    return has_values and any(_TIME.fullmatch(key) for key in named)
+
+
+def _time_cells(table: Table, keys: list[str]) -> Sequence[str]:
+    day = next((table.columns[key] for key in keys if key in _DATE_KEYS), None)
+    clock = next((table.columns[key] for key in keys if key in _CLOCK_KEYS), None)
+    if day and clock and len(clock[0]) <= len("12:00:00 AM") + len("+01:00") and clock[0][:4].count(":"):
+        return [f"{date} {time}" for date, time in zip(day, clock, strict=True)]
+    return table.columns["time" if "time" in keys else keys[0]]
+
+
+def _read(table: Table, zone: tzinfo) -> SeriesFile:
+    time_keys = [key for key in table.columns if _TIME.fullmatch(key)]
+    time_key = "time" if "time" in time_keys else time_keys[0]
+    if "utc" in time_key or table.units.get(time_key, "").upper() == "UTC":
+        zone = UTC
+    starts = series_starts(table, _time_cells(table, time_keys), zone)
+    ends = interval_ends(table, starts, zone)
+    skipped = (*time_keys, *_END_KEYS, "unnamed_1")
+    labels = {key: label for key, label in table.labels.items() if key not in skipped}
+    if not labels:
+        raise InputError(Problem(table.header_place, "there is no column of values", "Add one named value"))
+    numbers = NumberReader(table)
+
+    def read(key: str) -> Series:
+        problems: list[Problem] = []
+        values = numbers.column(key, problems, gaps=True)
+        refuse(problems)
+        return on_steps(table.name, labels[key], starts, ends, values)
+
+    units = {key: table.units.get(key) or _unit_in(label) for key, label in labels.items()}
+    return SeriesFile(table.name, labels, read, units, _main_column(list(labels)))
+
+
+def _unit_in(label: str) -> str:
+    found = re.search(r"(ct|cent|eur|€)(/|_per_|_)[km]wh", label, re.IGNORECASE)
+    return found[0] if found else ""
+
+
+def _main_column(keys: list[str]) -> str | None:
+    prices = [key for key in keys if re.search("price|preis|day_ahead", key)]
+    for candidates in (keys, [key for key in keys if key == "value"], prices):
+        if len(candidates) == 1:
+            return candidates[0]
+    return None
+
+
+PLAIN = Format(_recognises, _read)

@@ -1,0 +1,124 @@
+"""Read the `markets` of a scenario."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from firmflex.arrays import FloatArray
+from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.document import Node
+from firmflex.files.formats.tender_overview import (
+    BLOCK_HOURS,
+    BLOCKS,
+    HEADER,
+    TENDER_OVERVIEW,
+    marginal_prices,
+)
+from firmflex.files.named_series import NamedSeries
+from firmflex.files.names import quoted
+from firmflex.files.settings import MARKET_SETTINGS, Setting, Type
+from firmflex.files.table import read_table
+from firmflex.files.values import read_settings, wanted
+from firmflex.flexibility.direction import Direction
+from firmflex.market.products import PRODUCT_KINDS, ProductKind
+from firmflex.market.terms import ReserveMarket, TenderResults
+from firmflex.timeline import Horizon
+
+
+class MarketReader:
+    """Reads each file of results once, however many markets name it."""
+
+    def __init__(self, folder: Path, horizon: Horizon, series: NamedSeries, day_ahead: FloatArray) -> None:
+        self._folder, self._horizon, self._series, self._day_ahead = folder, horizon, series, day_ahead
+        self._published: dict[Path, dict[str, dict[date, FloatArray]]] = {}
+
+    def read(self, node: Node) -> dict[str, ReserveMarket]:
+        assert isinstance(node.value, dict)
+        kinds = {name: kind for name, kind in PRODUCT_KINDS.items() if kind.reserve}
+        markets, problems = {}, list[Problem]()
+        for name, given in node.value.items():
+            if name not in kinds:
+                cause = f"{quoted(name)} is not a reserve product"
+                problems.append(Problem(given.place, cause, f"Use one of: {', '.join(kinds)}"))
+                continue
+            try:
+                markets[name] = self._market(kinds[name], given)
+            except InputError as error:
+                problems += error.problems
+        refuse(problems)
+        return markets
+
+    def _market(self, kind: ProductKind, node: Node) -> ReserveMarket:
+        problems: list[Problem] = []
+        settings = _settings_of(kind)
+        values = read_settings(node, settings, self._folder, problems)
+        if not problems and (values["capacity_price"] is None) == (values["results"] is None):
+            cause = f"{kind.name} needs either capacity_price or results"
+            problems.append(Problem(node.place, cause, "Give exactly one of them"))
+        arrays = {
+            setting.name: self._over_steps(setting, values[setting.name], node, problems)
+            for setting in settings
+            if setting.type is Type.VARYING and values[setting.name] is not None
+        }
+        refuse(problems)
+        usual_energy_price = self._day_ahead if kind.pays_energy else np.zeros_like(self._day_ahead)
+        return ReserveMarket(
+            product=kind.name,
+            activation=arrays["activation"],
+            energy_price_eur_per_mwh=arrays.get("energy_price", usual_energy_price),
+            capacity_price=arrays.get("capacity_price"),
+            results=self._results(kind.name, values["results"]) if values["results"] else None,
+            min_bid_kw=values["min_bid_kw"],
+            bid_step_kw=values["bid_step_kw"],
+            expected_activation=values["expected_activation"],
+        )
+
+    def _over_steps(
+        self, setting: Setting, given: float | str, market: Node, problems: list[Problem]
+    ) -> FloatArray:
+        unread = np.full(len(self._horizon.steps), np.nan)
+        if not isinstance(given, str):
+            return np.full_like(unread, given)
+        assert isinstance(market.value, dict)
+        place = market.value[setting.name].place
+        if (label := self._series.use(given)) is None:
+            problems.append(self._series.unknown(place, setting.name, given))
+            return unread
+        values = self._series.values.get(label, unread)
+        for column in np.flatnonzero((values < setting.least) | (values > setting.most))[:1]:
+            when = self._horizon.local(self._horizon.steps[column]).isoformat(timespec="minutes")
+            cause = f"{setting.name} is {values[column]:g} in series {label!r} at {when}"
+            problems.append(Problem(place, cause, wanted(replace(setting, type=Type.NUMBER))))
+        return values
+
+    def _results(self, product: str, path: Path) -> TenderResults:
+        if (key := path.resolve()) not in self._published:
+            self._published[key] = marginal_prices(read_table(path, TENDER_OVERVIEW.recognises, HEADER))
+        published = self._published[key]
+        if product not in published:
+            cause = f"there are no results for {product}, only for {', '.join(published) or 'nothing'}"
+            raise InputError(Problem(path.name, cause, "Give this product's overview, or a capacity_price"))
+        results = published[product]
+        remedy = f"Add the results or change the days; the file runs from {min(results)} to {max(results)}"
+        refuse(
+            Problem(path.name, f"{product} has no marginal price on {day}{_blocks(unpriced)}", remedy)
+            for day in self._horizon.days
+            if (unpriced := np.flatnonzero(np.isnan(results.get(day, np.full(BLOCKS, np.nan)))).tolist())
+        )
+        return results
+
+
+def _blocks(blocks: list[int]) -> str:
+    hours = ", ".join(f"{block * BLOCK_HOURS:02}:00" for block in blocks)
+    return "" if len(blocks) == BLOCKS else f" for the block from {hours}"
+
+
+def _settings_of(kind: ProductKind) -> list[Setting]:
+    one_way = kind.direction is not Direction.BOTH
+    return [
+        replace(setting, least=0) if setting.name == "activation" and one_way else setting
+        for setting in MARKET_SETTINGS
+        if kind.pays_energy or setting.name != "energy_price"
+    ]

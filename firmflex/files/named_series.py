@@ -1,0 +1,45 @@
+"""The series that a scenario's devices and markets refer to by name."""
+
+from firmflex.arrays import FloatArray
+from firmflex.errors import InputError, Problem
+from firmflex.files.formats.layout import SeriesFile
+from firmflex.files.names import choose_from, quoted
+from firmflex.timeline import Horizon
+
+
+class NamedSeries:
+    """Lays each column on the horizon at its first use. Faults in a column gather in `problems`, once."""
+
+    def __init__(self, file: SeriesFile | None, horizon: Horizon) -> None:
+        self._file, self._horizon = file, horizon
+        self._labels: dict[str, str | None] = {}
+        self._tried: set[str] = set()
+        self._remedies: dict[str, str] = {}
+        self.values: dict[str, FloatArray] = {}
+        self.problems: list[Problem] = []
+
+    def use(self, name: str) -> str | None:
+        """The name as the series file spells it, or None if that has no such column."""
+        if name not in self._labels:
+            self._labels[name] = self._load(name)
+        return self._labels[name]
+
+    def _load(self, name: str) -> str | None:
+        if self._file is None or (key := self._file.find(name)) is None:
+            return None
+        label = self._file.labels[key]
+        if key not in self._tried:
+            self._tried.add(key)
+            try:
+                self.values[label] = self._file.read(key).over(self._horizon)
+            except InputError as error:
+                self.problems += error.problems
+        return label
+
+    def unknown(self, place: str, key: str, name: str) -> Problem:
+        cause = f"{key} is {quoted(name)}, which is neither a number nor a series"
+        if self._file is None:
+            return Problem(place, cause, "Give a number, or name a file with this column under series")
+        if name not in self._remedies:
+            self._remedies[name] = choose_from(name, self._file.labels.values())
+        return Problem(place, f"{cause} in {self._file.name}", self._remedies[name])

@@ -1,0 +1,193 @@
+"""Tables of text cells that know their line numbers, from CSV in any dialect or from a workbook."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.names import choose_from, key_of, quoted
+from firmflex.files.text import decode, read_bytes
+from firmflex.files.workbook import is_workbook, sheets
+
+MOST_ROWS = 5_000_000
+MOST_LINES_ABOVE_HEADER = 100
+_SEPARATORS = ",;\t|"
+_SCALED_UNIT = r"[kmg]?wh?"
+_UNIT = re.compile(
+    rf"[\[(]?(-|%|°c|k|text|share|utc|(eur|€|ct|k|{_SCALED_UNIT})(/(h|k|{_SCALED_UNIT}))*)[\])]?|\[\D*\]|\(\D*\)",
+    re.IGNORECASE,
+)
+
+HeaderTest = Callable[[Sequence[str]], bool]
+"""Whether a row, given as keys, is the header."""
+_Rows = Iterator[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Trimmed cells by column. `columns`, `labels` and `units` go by the key of each column's label.
+
+    `separator` is empty for a workbook. A table is `typed` where it comes from YAML, whose dot is always a
+    decimal point.
+    """
+
+    name: str
+    labels: dict[str, str]
+    columns: dict[str, Sequence[str]]
+    lines: Sequence[int]
+    header_line: int = 1
+    separator: str = ""
+    typed: bool = False
+    units: dict[str, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}"
+
+    @property
+    def header_place(self) -> str:
+        return f"{self.name}, line {self.header_line}"
+
+    def missing(self, keys: Iterable[str]) -> list[Problem]:
+        found = ", ".join(self.labels.values())
+        return [
+            Problem(self.header_place, f"{key} is missing", f"Add it, or rename one of: {found}")
+            for key in keys
+            if key not in self.columns
+        ]
+
+    def unknown(self, known: Sequence[str]) -> list[Problem]:
+        """One problem for each column that holds something under a key that is not known."""
+        problems = []
+        for key, cells in self.columns.items():
+            if key not in known and any(cells):
+                first = next(row for row, cell in enumerate(cells) if cell)
+                place = self.place(first) if self.typed else self.header_place
+                cause = f"the key {quoted(self.labels[key])} is unknown"
+                problems.append(Problem(place, cause, choose_from(key, known)))
+        return problems
+
+
+def read_table(path: Path, is_header: HeaderTest, wanted: str) -> Table:
+    """The table under the first row that passes for a header. `wanted` describes that row in a message."""
+    content = read_bytes(path)
+    if is_workbook(content):
+        for sheet in sheets(content, path.name):
+            if header := _find_header(rows := enumerate(sheet, 1), is_header):
+                return _table(path.name, *header, rows, separator="")
+    else:
+        text = decode(content, path.name)
+        if not text.strip():
+            raise InputError(Problem(path.name, "the file is empty", f"Give a table with {wanted}"))
+        separator = _separator(text, is_header)
+        if header := _find_header(csv_rows := _csv_rows(text, separator, path.name), is_header):
+            return _table(path.name, *header, csv_rows, separator)
+    raise InputError(Problem(path.name, "no header row was found", f"Start the table with {wanted}"))
+
+
+def header_with(*keys: str) -> HeaderTest:
+    """Two of the keys are enough, so that a misspelt one is reported by name."""
+    return lambda row: len(set(keys).intersection(row)) >= 2
+
+
+def _separator(text: str, is_header: HeaderTest) -> str:
+    for line in islice(io.StringIO(text[:1_000_000]), MOST_LINES_ABOVE_HEADER):
+        for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
+            if is_header([key_of(cell) for cell in line.split(separator)]):
+                return separator
+    return ","
+
+
+def _csv_rows(text: str, separator: str, name: str) -> _Rows:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(Problem(f"{name}, line {line}", str(error), "Look for an unclosed quote")) from None
+
+
+def _find_header(rows: _Rows, is_header: HeaderTest) -> tuple[int, list[str]] | None:
+    for line, row in islice(rows, MOST_LINES_ABOVE_HEADER):
+        if is_header([key_of(cell) for cell in row]):
+            return line, row
+    return None
+
+
+def _table(name: str, header_line: int, header: list[str], rows: _Rows, separator: str) -> Table:
+    labels = [" ".join(label.split()) for label in header]
+    keys = _keys(labels, f"{name}, line {header_line}")
+    lines, body = _body(name, header, rows)
+    units: dict[str, str] = {}
+    if body and all(_UNIT.fullmatch(cell.strip()) for cell in body[0] if cell.strip()):
+        units = {key: cell.strip("[]() ") for key, cell in zip(keys, body.pop(0), strict=True)}
+        refuse(_wrong_units(units, f"{name}, line {lines.pop(0)}"))
+    cells = [_trimmed(column) for column in zip(*body, strict=True)] or [()] * len(keys)
+    kept = [index for index, label in enumerate(labels) if label or any(cells[index])]
+    return Table(
+        name,
+        labels={keys[index]: labels[index] or keys[index] for index in kept},
+        columns={keys[index]: cells[index] for index in kept},
+        lines=lines,
+        header_line=header_line,
+        separator=separator,
+        units=units,
+    )
+
+
+def _keys(labels: list[str], place: str) -> list[str]:
+    keys: dict[str, str] = {}
+    for number, label in enumerate(labels, 1):
+        key = key_of(label) or f"unnamed_{number}"
+        if keys.get(key, "").casefold() == label.casefold() != "":
+            raise InputError(Problem(place, f"two columns are named {quoted(label)}", "Rename or remove one"))
+        # Labels such as `Volume (+)` and `Volume (-)` differ only in their punctuation.
+        keys[f"{key}_{number}" if key in keys else key] = label
+    return list(keys)
+
+
+def _body(name: str, header: list[str], rows: _Rows) -> tuple[list[int], list[list[str]]]:
+    """The rows that hold data, each as wide as the header."""
+    width = len(header)
+    lines, body, problems = [], [], []
+    for line, row in rows:
+        if not row or not (row[0].strip() or "".join(row).strip()) or row == header or _is_comment(row):
+            continue
+        if len(row) != width:
+            if "".join(row[width:]).strip():
+                cause = f"the row has {len(row)} cells, but the header has {width}"
+                remedy = "Put quotes around a cell that holds the separator, such as a decimal comma"
+                problems.append(Problem(f"{name}, line {line}", cause, remedy))
+            row = (row + [""] * width)[:width]
+        lines.append(line)
+        body.append(row)
+        if len(body) > MOST_ROWS:
+            raise InputError(Problem(name, f"there are more than {MOST_ROWS:,} rows", "Split the file"))
+    refuse(problems)
+    return lines, body
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith("#") and (len(row) == 1 or row[0].startswith("# "))
+
+
+def _trimmed(cells: Sequence[str]) -> Sequence[str]:
+    # `strip` would turn a StoredNumber into plain text, so untouched cells stay as they are.
+    if all(cell == cell.strip() for cell in set(cells)):
+        return cells
+    return [cell if cell == cell.strip() else cell.strip() for cell in cells]
+
+
+def _wrong_units(units: dict[str, str], place: str) -> Iterator[Problem]:
+    for key, unit in units.items():
+        named, given = key.rpartition("_")[2], key_of(unit).rpartition("_")[2]
+        if named != given and re.fullmatch(_SCALED_UNIT, named) and re.fullmatch(_SCALED_UNIT, given):
+            yield Problem(place, f"{key} is given in {unit}", "Convert it to the unit in the column's name")
