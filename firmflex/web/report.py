@@ -16,7 +16,6 @@ from firmflex.web.pages import templates
 
 MOST_BIDS_LISTED = 200
 MOST_WARNINGS_LISTED = 20
-SHOWN_IN_MW_FROM_KW = 2000
 DEVICE_STYLES = {
     "battery": ("Batteries", charts.BLUE),
     "ev": ("Cars", charts.SKY),
@@ -109,6 +108,9 @@ class _Plots:
     def __init__(self, outcome: Outcome, groups: Sequence[_Group]) -> None:
         self.outcome, self.groups, self.horizon = outcome, groups, outcome.horizon
         self.steps = self.window = outcome.horizon.steps
+        # One unit for all charts, so that neighbours can be compared.
+        sizes_kw = [bid.power_kw for bid in outcome.bids] or np.abs(outcome.schedule_kw.sum(axis=0))
+        self.in_mw = max(sizes_kw) >= 1000
         if outcome.delivery is None and outcome.bids:
             windows = [bid.product.steps for bid in outcome.bids]
             self.window = range(min(steps.start for steps in windows), max(steps.stop for steps in windows))
@@ -154,10 +156,8 @@ class _Plots:
         ]
 
     def _power(self, title: str, steps: range, areas: Sequence[Layer], lines: Sequence[Layer] = ()) -> Markup:
-        """Takes layers in kW over the horizon, and picks the unit."""
-        stacked_kw = np.sum([area.values for area in areas], axis=0)
-        peak_kw = np.abs([stacked_kw, *(line.values for line in lines)]).max()
-        unit, scale = ("MW", 1e-3) if round(peak_kw) >= SHOWN_IN_MW_FROM_KW else ("kW", 1.0)
+        """Takes layers in kW over the horizon."""
+        unit, scale = ("MW", 1e-3) if self.in_mw else ("kW", 1.0)
         columns = self.horizon.columns(steps)
 
         def shown(layers: Sequence[Layer]) -> list[Layer]:
