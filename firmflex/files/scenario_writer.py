@@ -72,10 +72,11 @@ def _market(market: ReserveMarket, series: dict[str, FloatArray]) -> dict[str, A
         while name in series:
             name += "_"
         keys[key], series[name] = name, values
-    usual = ReserveMarket(market.product, market.activation, market.energy_price_eur_per_mwh)
-    if market.expected_activation != usual.expected_activation:
-        keys["expected_activation"] = float(market.expected_activation)
-    return keys | {"min_bid_kw": float(market.min_bid_kw), "bid_step_kw": float(market.bid_step_kw)}
+    return keys | {
+        "min_bid_kw": float(market.min_bid_kw),
+        "bid_step_kw": float(market.bid_step_kw),
+        "expected_activation": float(market.expected_activation),
+    }
 
 
 def _csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
