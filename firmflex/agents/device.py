@@ -1,0 +1,17 @@
+"""The agent of one device, or of many as arrays."""
+
+from firmflex.agents.base import PartyAgent
+from firmflex.protocols.clock import Clock
+from firmflex.protocols.device import DeviceSide
+from firmflex.protocols.exchange import Post
+
+
+class DeviceAgent(PartyAgent):
+    def __init__(self, name: str, post: Post, clock: Clock, side: DeviceSide, devices: int) -> None:
+        super().__init__(name, post, clock)
+        self.exchange.party = self.side = side
+        self._devices = devices
+
+    def on_ready(self) -> None:
+        for aggregator in self.side.aggregators:
+            self.start_errand(self.join(aggregator, self._devices))

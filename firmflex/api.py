@@ -1,0 +1,89 @@
+"""The Python API. Import it from `firmflex`."""
+
+import asyncio
+import os
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, time
+from typing import Any, TypeVar
+
+from firmflex.aggregation.assemble import Method
+from firmflex.errors import InputError, Problem
+from firmflex.files.scenario import load_scenario
+from firmflex.pooling import choose_product, pool_product
+from firmflex.results import Results
+from firmflex.scenario import Scenario
+
+_Result = TypeVar("_Result")
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    broker: str | None = None,
+    method: str = "optimal",
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Play the agents through every gate, delivery and settlement.
+
+    `broker` is an address such as `mqtt://localhost:1883`; without one, a broker is started for the run.
+    `progress` is called with the work done and the total.
+    """
+    # Importing mango takes half a second, which `pool` can do without.
+    from firmflex.containers.connection import BrokerAddress
+    from firmflex.containers.launcher import launch
+
+    address = None if broker is None else BrokerAddress.parse(broker)
+    return Results(_wait_for(launch(_loaded(scenario), address, _method(method), progress)))
+
+
+def pool(
+    scenario: Scenario | str | os.PathLike[str],
+    product: str,
+    start: str | time | datetime,
+    *,
+    minutes: int | None = None,
+    power_kw: float | None = None,
+    method: str = "optimal",
+) -> Results:
+    """Assemble the largest product from the spot-optimal schedules, or the cheapest one of `power_kw`.
+
+    `start` is a local time on the first day, such as "12:00", or a time with its date.
+    """
+    scenario = _loaded(scenario)
+    chosen = choose_product(scenario.horizon, product, start, minutes)
+    return Results(pool_product(scenario, chosen, power_kw, _method(method)))
+
+
+def _loaded(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
+
+
+def _method(name: str) -> Method:
+    if name not in list(Method):
+        raise InputError(Problem("method", f"{name!r} is unknown", f"Choose from {', '.join(Method)}"))
+    return Method(name)
+
+
+def _wait_for(work: Coroutine[Any, Any, _Result]) -> _Result:
+    """Run to the end. Where this thread's event loop is running, as in a notebook, use another thread."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _wait_in_thread(work)
+    return asyncio.run(work)
+
+
+def _wait_in_thread(work: Coroutine[Any, Any, _Result]) -> _Result:
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(work)
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                return thread.submit(loop.run_until_complete, task).result()
+            finally:
+                loop.call_soon_threadsafe(task.cancel)
+    finally:
+        loop.close()

@@ -1,0 +1,50 @@
+"""Which agent speaks for which devices of a scenario, whom it answers to, and where it runs.
+
+The agents and their tree follow from the scenario alone. The number of containers only decides where each
+runs, which is why results do not depend on it.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from firmflex.protocols.messages import Address
+from firmflex.scenario import Scenario
+
+AGGREGATOR = Address("aggregator", "aggregator")
+# Beyond this many devices, an agent for each costs more than a simulation gains from it.
+MOST_SINGLE_AGENTS = 5000
+DEVICES_PER_ARRAY_AGENT = 2500
+AGENTS_PER_SUB_AGGREGATOR = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """`rows` gives each device agent's devices. `parents` gives the aggregator of every member."""
+
+    rows: dict[Address, range]
+    parents: dict[Address, Address]
+
+    @classmethod
+    def of(cls, scenario: Scenario, containers: int) -> "Layout":
+        count = len(scenario.devices)
+        large = count > MOST_SINGLE_AGENTS
+        size = scenario.devices_per_agent or (DEVICES_PER_ARRAY_AGENT if large else 1)
+        fan = scenario.agents_per_sub_aggregator or (AGENTS_PER_SUB_AGGREGATOR if large and size > 1 else 0)
+        layout = cls({}, {})
+        for number, first in enumerate(range(0, count, size)):
+            branch = number // fan if fan else number
+            container = device_container(branch % containers)
+            agent = Address(f"device-{number:07d}", container)
+            layout.rows[agent] = range(first, min(first + size, count))
+            layout.parents[agent] = parent = Address(f"pool-{branch:07d}", container) if fan else AGGREGATOR
+            if fan:
+                layout.parents[parent] = AGGREGATOR
+        return layout
+
+    @property
+    def member_counts(self) -> Counter[Address]:
+        return Counter(self.parents.values())
+
+
+def device_container(index: int) -> str:
+    return f"devices-{index + 1}"

@@ -1,0 +1,71 @@
+"""An aggregator's record of its devices for one day, from which it pays them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from firmflex.arrays import FloatArray, IntArray
+from firmflex.market.products import PRODUCT_KINDS, Product
+from firmflex.market.settlement import Tariff, cents
+
+
+class Accounts:
+    """Arrays are devices by the day's steps. Each device is paid what its own power is worth at the tariff."""
+
+    def __init__(self, steps: range, schedule_kw: FloatArray) -> None:
+        self.steps = steps
+        self.schedule_kw = schedule_kw
+        self.working_kw = schedule_kw.copy()
+        self.metered_kw = schedule_kw.copy()
+        self.held_kw: dict[str, FloatArray] = {}
+        self.activation: dict[str, FloatArray] = {}
+
+    def shares_kw(self, product: Product) -> FloatArray:
+        """A writable view of the devices' shares in a product."""
+        if product.name not in self.held_kw:
+            self.held_kw[product.name] = np.zeros_like(self.schedule_kw)
+            self.activation[product.name] = np.zeros(len(self.steps))
+        first = product.steps.start - self.steps.start
+        return self.held_kw[product.name][:, first : first + len(product.steps)]
+
+    def activate(self, step: int, shares: Mapping[str, float]) -> None:
+        for product, activation in self.activation.items():
+            activation[step - self.steps.start] = shares.get(product, 0.0)
+
+    def _delivery(self, columns: slice) -> tuple[dict[str, tuple[FloatArray, FloatArray]], FloatArray]:
+        """Requested and delivered power by product, and each device's error against its setpoint.
+
+        An error counts against the requests that point the other way, pro rata.
+        """
+        requested = {
+            name: held[:, columns] * self.activation[name][columns] for name, held in self.held_kw.items()
+        }
+        feed_in = {name: PRODUCT_KINDS[name].direction.sign * power for name, power in requested.items()}
+        error_kw = self.metered_kw[:, columns] - self.working_kw[:, columns] - sum(feed_in.values())
+        error_kw[np.abs(error_kw) < 1e-9] = 0
+        against = {name: np.abs(power) * (power * error_kw < 0) for name, power in feed_in.items()}
+        total = sum(against.values(), np.zeros_like(error_kw))
+        missed = np.divide(np.abs(error_kw), total, out=np.zeros_like(total), where=total > 0).clip(max=1)
+        delivery = {
+            name: (power, power * (1 - missed * (against[name] > 0))) for name, power in requested.items()
+        }
+        return delivery, error_kw
+
+    def delivered_kw(self, step: int) -> dict[str, float]:
+        column = step - self.steps.start
+        delivery, _ = self._delivery(slice(column, column + 1))
+        return {product: float(delivered.sum()) for product, (_, delivered) in delivery.items()}
+
+    def payments(self, tariff: Tariff) -> dict[str, IntArray]:
+        """Each device's income in cents, by item."""
+        delivery, error_kw = self._delivery(slice(None))
+        eur = {
+            "day_ahead": tariff.spot_eur(self.schedule_kw),
+            "intraday": tariff.spot_eur(
+                self.working_kw - self.schedule_kw, tariff.intraday_spread_eur_per_mwh
+            ),
+            "imbalance": tariff.spot_eur(error_kw, tariff.imbalance_spread_eur_per_mwh),
+        }
+        for product, (requested, delivered) in sorted(delivery.items()):
+            eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered)
+        return {item: cents(amount) for item, amount in eur.items()}

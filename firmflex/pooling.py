@@ -1,0 +1,143 @@
+"""Assemble one product from a scenario's spot-optimal schedules, in process and without agents."""
+
+import math
+from datetime import date, datetime, time
+
+import numpy as np
+
+from firmflex.aggregation.assemble import Method, assemble
+from firmflex.aggregation.rounds import GAP
+from firmflex.aggregation.size import Size
+from firmflex.arrays import FloatArray
+from firmflex.devices.fleet import build_fleet
+from firmflex.errors import InputError, Problem
+from firmflex.flexibility.group import Outlook, StoreGroup
+from firmflex.flexibility.ledger import HoldKey
+from firmflex.market.calendar import BLOCK_HOURS, blocks
+from firmflex.market.products import PRODUCT_KINDS, Product
+from firmflex.market.records import Bid
+from firmflex.market.tenders import energy_price
+from firmflex.market.terms import ReserveMarket
+from firmflex.outcome import Outcome
+from firmflex.scenario import Scenario
+from firmflex.timeline import STEP_MINUTES, STEP_SECONDS, Horizon, step_at
+
+MOST_PASSES = 3
+
+
+def choose_product(horizon: Horizon, name: str, start: str | time | datetime, minutes: int | None) -> Product:
+    """By default a product has its usual length, and one that starts with a reserve block ends with it."""
+    if name not in PRODUCT_KINDS:
+        raise InputError(
+            Problem("product", f"{name!r} is unknown", f"Choose from {', '.join(PRODUCT_KINDS)}")
+        )
+    if minutes is not None and (minutes <= 0 or minutes % STEP_MINUTES):
+        raise InputError(Problem("minutes", f"{minutes} is not a positive multiple of {STEP_MINUTES}"))
+    kind, first = PRODUCT_KINDS[name], _first_step(horizon, start)
+    steps = range(first, first + (minutes or kind.minutes) // STEP_MINUTES)
+    if minutes is None and kind.minutes == 60 * BLOCK_HOURS:
+        steps = next(
+            (block for block in blocks(horizon, horizon.local(first).date()) if block.start == first), steps
+        )
+    if steps.start < horizon.steps.start or steps.stop > horizon.steps.stop:
+        cause = f"the product from {horizon.local(steps.start)} to {horizon.local(steps.stop)} is not within the scenario"
+        raise InputError(Problem("start", cause, "Choose another start or fewer minutes, or add days"))
+    return Product(name, steps)
+
+
+def _first_step(horizon: Horizon, start: str | time | datetime) -> int:
+    remedy = (
+        "Give a local time on the first day, such as 12:00, or one with its date, such as 2025-05-01T12:00"
+    )
+    try:
+        if isinstance(start, str):
+            text = start.strip()
+            start = time.fromisoformat(text.zfill(5)) if ":" in text[:3] else datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(Problem("start", f"{start!r} is not a time", remedy)) from None
+    moment = datetime.combine(horizon.first_day, start) if not isinstance(start, date) else start
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=horizon.local(0).tzinfo)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            cause = f"{moment:%Y-%m-%d %H:%M} is skipped or repeated by the clock change"
+            raise InputError(Problem("start", cause, "Add the offset, as in 02:00+01:00"))
+    if moment.timestamp() % STEP_SECONDS:
+        raise InputError(Problem("start", f"{moment:%H:%M} is not the start of a quarter hour"))
+    return step_at(moment)
+
+
+def pool_product(scenario: Scenario, product: Product, power_kw: float | None, method: Method) -> Outcome:
+    """The largest product, or the cheapest of a given power, as one fully awarded bid."""
+    if power_kw is not None and not 0 < power_kw < math.inf:
+        raise InputError(Problem("power_kw", f"{power_kw:g} is not a positive number"))
+    horizon, kind = scenario.horizon, product.kind
+    fleet, columns = build_fleet(scenario.devices, scenario.series, horizon), horizon.columns(product.steps)
+    prices, spread = scenario.day_ahead_eur_per_mwh, scenario.intraday_spread_eur_per_mwh
+    outlook = Outlook(horizon.steps.start, prices, spread, scenario.lead_steps)
+    group = StoreGroup(fleet.stores, horizon.steps.start, outlook, fleet.own_plan_kw)
+    market = scenario.markets.get(product.name, ReserveMarket(product.name, np.zeros_like(prices), prices))
+    size = Size(max_kw=power_kw or math.inf)
+    reserved_kw = np.zeros((len(group), len(horizon.steps)))
+    found_kw, cost, figures = _fill(
+        group, product, energy_price(market, columns), size, method, reserved_kw[:, columns]
+    )
+    if power_kw is not None and found_kw < power_kw:
+        cause = f"the fleet can firmly deliver {found_kw:.3f} kW of {product.name} then, not {power_kw:g} kW"
+        raise InputError(
+            Problem("power_kw", cause, "Ask for less, or leave it out to get the largest product")
+        )
+    price = (
+        market.expected_activation * cost
+        if kind.reserve
+        else prices[columns].mean() + kind.direction.sign * cost
+    )
+    return Outcome(
+        title=scenario.title,
+        horizon=horizon,
+        day_ahead_eur_per_mwh=prices,
+        device_ids=fleet.ids,
+        device_types=[device.type for device in scenario.devices],
+        schedule_kw=group.schedule_kw(horizon.steps),
+        reserved_kw={product.name: reserved_kw},
+        bids=[Bid(product, found_kw, float(price), found_kw, float(price))],
+        warnings=fleet.warnings,
+        figures={
+            "method": method.value,
+            "power_kw": round(found_kw, 6),
+            "cost_eur_per_mwh": round(cost, 6),
+            **figures,
+        },
+    )
+
+
+def _fill(
+    group: StoreGroup,
+    product: Product,
+    energy_price: FloatArray,
+    size: Size,
+    method: Method,
+    shares_kw: FloatArray,
+) -> tuple[float, float, dict[str, float]]:
+    """Fill `shares_kw`. Returns the power, the mean price of the offers taken, and the method's figures.
+
+    An envelope errs on the safe side where power crosses zero. Asking again, on top of the shares already
+    held, wins most of that back.
+    """
+    key, direction = HoldKey("pool", product.name, product.steps.start), product.kind.direction
+    power_kw, cost, figures = 0.0, 0.0, dict[str, float]()
+    for _ in range(MOST_PASSES if method is Method.OPTIMAL else 1):
+        envelopes = group.envelopes(direction, product.steps, energy_price)
+        assembly, added_kw = assemble(envelopes, size, method, shares_kw.sum(axis=0))
+        if not figures and assembly.gap is not None:
+            figures = {"gap": round(assembly.gap, 9), "price_rounds": assembly.rounds}
+        if (
+            assembly.power_kw <= power_kw
+            or group.hold(key, direction, product.steps, shares_kw + added_kw).any()
+        ):
+            break
+        shares_kw += added_kw
+        cost += float(envelopes.price_eur_per_mwh @ added_kw.sum(axis=1))
+        gained_kw, power_kw = assembly.power_kw - power_kw, assembly.power_kw
+        if power_kw >= size.max_kw or gained_kw < GAP * power_kw:
+            break
+    return power_kw, cost / float(shares_kw.sum()) if power_kw else 0.0, figures

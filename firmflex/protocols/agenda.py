@@ -1,0 +1,39 @@
+"""What the market and the grid operator do at which time. They start every exchange; all others answer."""
+
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+
+from firmflex.protocols.clock import Clock
+from firmflex.timeline import STEP_SECONDS
+
+Progress = Callable[[int, int], None]
+
+
+class Turn(IntEnum):
+    """The order of things that fall on the same moment."""
+
+    ACTIVATION = 0
+    INTRADAY = 1
+    SETTLEMENT = 2
+    REPORT = 3
+    GATE = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Appointment:
+    """Something to do at the start of a step."""
+
+    step: int
+    turn: Turn
+    action: Callable[[], Awaitable[None]]
+
+
+async def play(agenda: Iterable[Appointment], clock: Clock, progress: Progress | None = None) -> None:
+    """Keep the appointments one after another. Time moves on only when the last one is done."""
+    ordered = sorted(agenda, key=lambda appointment: (appointment.step, appointment.turn))
+    for done, appointment in enumerate(ordered, 1):
+        await clock.until(appointment.step * STEP_SECONDS)
+        await appointment.action()
+        if progress:
+            progress(done, len(ordered))

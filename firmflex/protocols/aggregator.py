@@ -1,0 +1,94 @@
+"""The side of the aggregator that sells a pool to the markets."""
+
+import numpy as np
+
+from firmflex.aggregation.assemble import Method
+from firmflex.aggregation.book import Mix
+from firmflex.aggregation.rounds import Assembly, optimal
+from firmflex.aggregation.size import Size
+from firmflex.market.bidding import Lot, bid_price, in_order_of_value, price_limit_eur_per_mwh
+from firmflex.market.records import Bid
+from firmflex.market.settlement import in_ticks
+from firmflex.protocols import messages as m
+from firmflex.protocols.exchange import Handler
+from firmflex.protocols.messages import Address
+from firmflex.protocols.pool import Pool
+from firmflex.protocols.sourcing import Sourcing
+
+# How often refused shares are assembled anew before the bid shrinks to what is held.
+MOST_ATTEMPTS = 4
+
+
+class AggregatorSide:
+    def __init__(
+        self, pool: Pool, market: Address, operator: Address, method: Method = Method.OPTIMAL
+    ) -> None:
+        self._pool, self._market, self._operator, self._method = pool, market, operator, method
+        self.handlers: dict[type, Handler] = {
+            m.Join: pool.join,
+            m.Plan: pool.plan,
+            m.Tender: self._bid,
+            m.Award: self._confirm,
+            m.SpotGate: self._order,
+            m.Activate: pool.activate,
+            m.Settlement: pool.settle,
+        }
+
+    def trusts(self, sender: Address, body: m.Body) -> bool:
+        return isinstance(body, m.Join) or sender == (
+            self._operator if isinstance(body, m.Activate) else self._market
+        )
+
+    async def _bid(self, _: Address, tender: m.Tender) -> m.Bids:
+        bids, gaps = [], []
+        for lot in in_order_of_value(tender.lots):
+            sourcing = self._pool.sourcing(lot.product)
+            gap = await secure(sourcing, lot, self._method)
+            held = sourcing.held
+            if power_kw := lot.size.fit(float(held.power_kw.min())):
+                cost = lot.expected_activation * held.cost / float(held.power_kw.sum())
+                bids.append(Bid(lot.product, power_kw, bid_price(lot, cost)))
+                gaps += [] if gap is None else [gap]
+            else:
+                await sourcing.confirm(np.zeros(len(lot.product.steps)))
+        return m.Bids(bids, max(gaps, default=None))
+
+    async def _confirm(self, _: Address, award: m.Award) -> m.Done:
+        awarded_kw = {bid.product: bid.awarded_kw for bid in award.bids}
+        for product in award.lots:
+            await self._pool.sourcing(product).confirm(
+                np.full(len(product.steps), awarded_kw.get(product, 0.0))
+            )
+        return m.Done()
+
+    def _order(self, _: Address, gate: m.SpotGate) -> m.Order:
+        return m.Order(in_ticks(self._pool.planned_day(gate.steps).working_kw(gate.steps) - gate.position_kw))
+
+
+async def secure(sourcing: Sourcing, lot: Lot, method: Method) -> float | None:
+    """Have members hold the largest product of the lot's sizes. Returns the proven gap, where there is one."""
+    call = m.CallForFlexibility(lot.product, lot.energy_price_eur_per_mwh, price_limit_eur_per_mwh(lot))
+    for _ in range(MOST_ATTEMPTS):
+        await sourcing.call(call)
+        assembly = await _assemble(sourcing, lot.size, method)
+        await sourcing.reserve(np.full(len(lot.product.steps), assembly.power_kw))
+        if lot.size.fit(float(sourcing.held.power_kw.min())) >= assembly.power_kw:
+            return assembly.gap
+    return None
+
+
+async def _assemble(sourcing: Sourcing, size: Size, method: Method) -> Assembly:
+    held_kw = sourcing.held.power_kw
+    if method is Method.FREQMATCH:
+        planned = await sourcing.prepare(Mix())
+        return Assembly(size.fit(float((planned.most_kw + held_kw).min())), Mix())
+    rounds = optimal(size, held_kw)
+    prices = next(rounds)
+    while True:
+        answer = await sourcing.answer(prices)
+        try:
+            prices = rounds.send(answer)
+        except StopIteration as end:
+            assembly: Assembly = end.value
+            await sourcing.prepare(assembly.mix)
+            return assembly

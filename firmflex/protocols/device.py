@@ -1,0 +1,132 @@
+"""A device agent's side of the negotiation."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from firmflex.arrays import FloatArray
+from firmflex.devices.connector import Connector
+from firmflex.errors import FirmFlexError
+from firmflex.flexibility.envelope import CAP
+from firmflex.flexibility.group import Outlook, StoreGroup
+from firmflex.flexibility.ledger import HoldKey
+from firmflex.market.products import Product
+from firmflex.market.settlement import FUEL_AND_WEAR, cents
+from firmflex.protocols import messages as m
+from firmflex.protocols.exchange import Handler
+from firmflex.protocols.messages import Address
+
+_DONE, _ACCEPT = m.Done(), m.Accept()
+
+
+def _buyer(sender: Address) -> str:
+    return f"{sender.container}/{sender.agent}"
+
+
+def _key(sender: Address, product: Product) -> HoldKey:
+    return HoldKey(_buyer(sender), product.name, product.steps.start)
+
+
+class DeviceSide:
+    """Answers its aggregators from its own model and ledger, neither of which it ever sends.
+
+    `recorder`, where there is one, may also ask what the devices did, to write a simulation's results.
+    """
+
+    def __init__(
+        self,
+        plan: Callable[[Outlook], StoreGroup],
+        connector: Connector,
+        aggregators: Collection[Address],
+        recorder: Address | None = None,
+    ) -> None:
+        self._make_group, self._connector = plan, connector
+        self.aggregators, self._recorder = aggregators, recorder
+        self._planned: StoreGroup | None = None
+        self._step = -1
+        self._reading: m.Reading | None = None
+        self._activation: dict[str, dict[str, float]] = {}
+        self._dispatch_kw: FloatArray = np.empty((0, 0))
+        self._payments: dict[tuple[int, Address], dict[str, list[int]]] = {}
+        self.handlers: dict[type, Handler] = {
+            m.Plan: self._plan,
+            m.CallForFlexibility: self._offer,
+            m.Reserve: self._reserve,
+            m.Confirm: self._confirm,
+            m.Release: self._release,
+            m.Activate: self._activate,
+            m.Payment: self._payment,
+            m.ReportRequest: self._report,
+        }
+
+    def trusts(self, sender: Address, body: m.Body) -> bool:
+        return sender == self._recorder if isinstance(body, m.ReportRequest) else sender in self.aggregators
+
+    @property
+    def group(self) -> StoreGroup:
+        if self._planned is None:
+            raise FirmFlexError("no prices have come to plan with")
+        return self._planned
+
+    def _plan(self, _: Address, plan: m.Plan) -> m.Schedule:
+        if self._planned is None:
+            self._planned = self._make_group(plan.outlook)
+            self._dispatch_kw = self._planned.schedule_kw(self._planned.steps)
+        return m.Schedule(self._planned.schedule_kw(plan.day))
+
+    def _offer(self, _: Address, call: m.CallForFlexibility) -> m.Offer | m.Done:
+        product = call.product
+        envelopes = self.group.envelopes(product.kind.direction, product.steps, call.energy_price_eur_per_mwh)
+        if call.price_limit_eur_per_mwh is not None:
+            envelopes.table[envelopes.price_eur_per_mwh > call.price_limit_eur_per_mwh, CAP] = 0
+        return m.Offer(envelopes) if envelopes.table[:, CAP].any() else _DONE
+
+    def _reserve(self, sender: Address, reserve: m.Reserve) -> m.Accept | m.Refuse:
+        product = reserve.product
+        refused = self.group.hold(
+            _key(sender, product), product.kind.direction, product.steps, reserve.share_kw
+        )
+        return m.Refuse(np.flatnonzero(refused).tolist()) if refused.any() else _ACCEPT
+
+    def _confirm(self, sender: Address, confirm: m.Confirm) -> m.Done:
+        self.group.confirm(_key(sender, confirm.product), confirm.share_kw)
+        return _DONE
+
+    def _release(self, sender: Address, release: m.Release) -> m.Done:
+        self.group.release(_key(sender, release.product))
+        return _DONE
+
+    def _activate(self, sender: Address, activate: m.Activate) -> m.Reading:
+        group, step = self.group, activate.step
+        if step < self._step or not group.steps.start <= step <= group.steps.stop:
+            raise FirmFlexError(f"step {step} is past or outside the horizon")
+        if step > self._step or self._reading is None:
+            if (measured := self._connector.read(step)) is None:
+                raise FirmFlexError("there is no fresh reading of the device")
+            if step > group.first_step:
+                self._dispatch_kw[:, step - 1 - group.first_step] = measured.power_kw
+            self._step, self._activation = step, {}
+            self._reading = m.Reading(measured.power_kw, group.advance(step, measured.state_kwh))
+        if step < group.steps.stop:
+            self._activation[_buyer(sender)] = activate.shares
+            self._connector.apply(step, group.setpoint_kw(step, self._activation))
+        return self._reading
+
+    def _payment(self, sender: Address, payment: m.Payment) -> m.Done:
+        self._payments[payment.day.start, sender] = payment.cents
+        return _DONE
+
+    def _report(self, _: Address, request: m.ReportRequest) -> m.Report:
+        group, day = self.group, request.day
+        dispatch_kw = self._dispatch_kw[:, group.columns(day)]
+        reserved: dict[str, FloatArray] = {}
+        for key, hold in group.ledger.holds.items():
+            if hold.confirmed and key.start in day:
+                shares = reserved.setdefault(key.product, np.zeros_like(dispatch_kw))
+                shares[:, key.start - day.start : hold.steps.stop - day.start] += hold.share_kw
+        money = {FUEL_AND_WEAR: -cents(group.fuel_and_wear_eur(day, dispatch_kw))}
+        for aggregator in self.aggregators:
+            for item, amounts in self._payments.get((day.start, aggregator), {}).items():
+                money[item] = money.get(item, 0) + np.array(amounts)
+        paid = {item: amounts.tolist() for item, amounts in money.items()}
+        return m.Report(group.schedule_kw(day), dispatch_kw, reserved, paid)

@@ -1,0 +1,175 @@
+"""What every aggregator does for its members, whether it sells to markets or to another aggregator."""
+
+import asyncio
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from firmflex.arrays import FloatArray
+from firmflex.errors import FirmFlexError
+from firmflex.market.accounts import Accounts
+from firmflex.market.products import Product
+from firmflex.protocols import messages as m
+from firmflex.protocols.exchange import NoAnswer
+from firmflex.protocols.messages import Address, AnyBody
+from firmflex.protocols.roster import Line, Roster
+from firmflex.protocols.sourcing import Sourcing
+
+MOST_DEVICES_OF_AN_AGENT = 100_000
+
+
+@dataclass(slots=True)
+class Day:
+    """One delivery day. `pool_working_kw` is the working point of each sub-aggregator, by step."""
+
+    roster: Roster
+    accounts: Accounts
+    pool_working_kw: FloatArray
+    sourcings: dict[Product, Sourcing] = field(default_factory=dict)
+
+    def working_kw(self, steps: range) -> FloatArray:
+        first = steps.start - self.accounts.steps.start
+        columns = slice(first, first + len(steps))
+        total: FloatArray = self.accounts.working_kw[:, columns].sum(axis=0)
+        return total + self.pool_working_kw[:, columns].sum(axis=0)
+
+
+class Pool:
+    """Members take part from the first day that is planned after they join.
+
+    Planning waits until `expected_members` have joined, so that a simulation does not depend on who is first.
+    """
+
+    def __init__(self, line: Line, expected_members: int = 0) -> None:
+        self.line, self._expected_members = line, expected_members
+        self.members: dict[Address, int | None] = {}
+        self.complete = asyncio.Event()
+        if not expected_members:
+            self.complete.set()
+        self._days: dict[range, Day] = {}
+        self._lead_steps = 0
+
+    def join(self, sender: Address, join: m.Join) -> m.Done:
+        if join.devices is not None and not 0 < join.devices <= MOST_DEVICES_OF_AN_AGENT:
+            raise FirmFlexError(f"an agent speaks for 1 to {MOST_DEVICES_OF_AN_AGENT:,} devices")
+        self.members[sender] = join.devices
+        if len(self.members) >= self._expected_members:
+            self.complete.set()
+        return m.Done()
+
+    def day_of(self, step: int) -> Day | None:
+        return next((day for steps, day in self._days.items() if step in steps), None)
+
+    def planned_day(self, steps: range) -> Day:
+        day = self.day_of(steps.start)
+        if day is None or steps.stop > day.accounts.steps.stop:
+            raise FirmFlexError("these steps do not lie within a planned day")
+        return day
+
+    def sourcing(self, product: Product) -> Sourcing:
+        day = self.planned_day(product.steps)
+        if product not in day.sourcings:
+            day.sourcings[product] = Sourcing(self.line, day.roster, product, day.accounts.shares_kw(product))
+        return day.sourcings[product]
+
+    async def plan(self, _: Address, plan: m.Plan) -> m.Schedule:
+        if plan.day not in self._days:
+            await self._wait_for_members()
+            everyone = Roster.of(self.members)
+            replies = await self.line.ask(everyone, [(everyone.members, plan)])
+            schedules = {
+                member: reply.power_kw
+                for member, reply in replies.items()
+                if isinstance(reply, m.Schedule)
+                and reply.power_kw.shape == (self.members[member] or 1, len(plan.day))
+            }
+            roster = Roster.of({member: self.members[member] for member in schedules})
+            nobody = np.empty((0, len(plan.day)))
+            own, pools = (
+                np.concatenate([nobody, *map(schedules.__getitem__, part)])
+                for part in (roster.rows, roster.pools)
+            )
+            self._days[plan.day] = Day(roster, Accounts(plan.day, own), pools)
+            self._lead_steps = plan.outlook.lead_steps
+        return m.Schedule(self._days[plan.day].working_kw(plan.day)[None])
+
+    async def _wait_for_members(self) -> None:
+        try:
+            await asyncio.wait_for(self.complete.wait(), self.line.patience_s)
+        except TimeoutError:
+            raise NoAnswer(
+                f"only {len(self.members)} of {self._expected_members} members have joined"
+            ) from None
+
+    async def activate(self, _: Address, activate: m.Activate) -> m.Delivered:
+        step, ahead = activate.step, activate.step + self._lead_steps
+        before, now, later = self.day_of(step - 1), self.day_of(step), self.day_of(ahead)
+        rosters = {id(day): day.roster for day in (before, now, later) if day}.values()
+        if not rosters:
+            raise FirmFlexError(f"step {step} lies in no planned day")
+        if now:
+            now.accounts.activate(step, activate.shares)
+        members = list(dict.fromkeys(member for roster in rosters for member in roster.members))
+        replies = await self.line.ask(
+            max(rosters, key=lambda roster: len(roster.pools)), [(members, activate)]
+        )
+        power_kw, delivered_kw = _meter(before, step - 1, replies) if before else (0.0, {})
+        return m.Delivered(
+            power_kw, _note_working_points(later, ahead, replies) if later else 0.0, delivered_kw
+        )
+
+    async def settle(self, _: Address, settlement: m.Settlement) -> m.Paid:
+        steps = settlement.tariff.steps
+        day = self.planned_day(steps)
+        payments = {
+            item: amounts.tolist() for item, amounts in day.accounts.payments(settlement.tariff).items()
+        }
+        requests: list[tuple[list[Address], AnyBody]] = [(day.roster.pools, settlement)]
+        for agent, rows in day.roster.rows.items():
+            requests.append(
+                ([agent], m.Payment(steps, {item: amounts[rows] for item, amounts in payments.items()}))
+            )
+        replies = await self.line.ask(day.roster, requests)
+        paid = Counter({item: sum(amounts) for item, amounts in payments.items()})
+        for pool in day.roster.pools:
+            if isinstance(reply := replies.get(pool), m.Paid):
+                paid.update(reply.cents)
+        del self._days[steps]
+        return m.Paid(dict(paid))
+
+
+def _column(day: Day, replies: dict[Address, AnyBody], name: str, fallback_kw: FloatArray) -> FloatArray:
+    """One field of the device agents' readings, with the fallback for those that gave none."""
+    parts = []
+    for agent, rows in day.roster.rows.items():
+        reply = replies.get(agent)
+        given = getattr(reply, name) if isinstance(reply, m.Reading) else None
+        parts.append(
+            given if given is not None and given.shape == (rows.stop - rows.start,) else fallback_kw[rows]
+        )
+    return np.concatenate(parts) if parts else fallback_kw
+
+
+def _meter(day: Day, step: int, replies: dict[Address, AnyBody]) -> tuple[float, dict[str, float]]:
+    """A member without a reading counts as having run its working point, and so as having delivered nothing."""
+    accounts, column = day.accounts, step - day.accounts.steps.start
+    accounts.metered_kw[:, column] = _column(day, replies, "power_kw", accounts.working_kw[:, column])
+    power_kw, delivered_kw = float(accounts.metered_kw[:, column].sum()), accounts.delivered_kw(step)
+    for row, pool in enumerate(day.roster.pools):
+        if isinstance(reply := replies.get(pool), m.Delivered):
+            power_kw += reply.power_kw
+            for product in delivered_kw:
+                delivered_kw[product] += reply.delivered_kw.get(product, 0.0)
+        else:
+            power_kw += float(day.pool_working_kw[row, column])
+    return power_kw, delivered_kw
+
+
+def _note_working_points(day: Day, step: int, replies: dict[Address, AnyBody]) -> float:
+    accounts, column = day.accounts, step - day.accounts.steps.start
+    accounts.working_kw[:, column] = _column(day, replies, "working_kw", accounts.working_kw[:, column])
+    for row, pool in enumerate(day.roster.pools):
+        if isinstance(reply := replies.get(pool), m.Delivered):
+            day.pool_working_kw[row, column] = reply.working_kw
+    return float(day.working_kw(range(step, step + 1))[0])

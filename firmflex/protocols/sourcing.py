@@ -1,0 +1,170 @@
+"""An aggregator's negotiation with its members for one product."""
+
+import logging
+
+import numpy as np
+
+from firmflex.aggregation.book import Answer, Mix, OfferBook, StepPrices
+from firmflex.arrays import FloatArray
+from firmflex.flexibility.envelope import CAP, Envelopes
+from firmflex.market.products import Product
+from firmflex.protocols import messages as m
+from firmflex.protocols.messages import Address, AnyBody
+from firmflex.protocols.roster import Line, Roster
+
+_log = logging.getLogger(__name__)
+
+
+class Sourcing:
+    """Collects offers, answers price rounds from them and from sub-aggregators, and places the shares.
+
+    `shares_kw` is what each own device has accepted. It belongs to the day's accounts and is written in place.
+    """
+
+    def __init__(self, line: Line, roster: Roster, product: Product, shares_kw: FloatArray) -> None:
+        self._line, self._roster, self.product, self.shares_kw = line, roster, product, shares_kw
+        self._steps = len(product.steps)
+        self.pool_held: dict[Address, m.Held] = {}
+        self.asked_to_hold: set[Address] = set()
+        self._cost = 0.0
+        self._excluded: set[Address] = set()
+        self._close_book()
+
+    def _close_book(self) -> None:
+        self._book = OfferBook(Envelopes.stack([], self._steps))
+        self._offered: dict[Address, slice] = {}
+        self._quoting: list[Address] = []
+        self._prepared: dict[Address | None, m.Prepared] = {}
+
+    @property
+    def held(self) -> m.Held:
+        """What is held in each step, and the sum of price times share."""
+        pools = [self.pool_held[pool] for pool in sorted(self.pool_held)]
+        power_kw = sum((held.power_kw for held in pools), self.shares_kw.sum(axis=0))
+        return m.Held(power_kw, self._cost + sum(held.cost for held in pools))
+
+    async def call(self, call: m.CallForFlexibility) -> None:
+        """Silence is no offer, and a malformed offer is dropped alone."""
+        asked = [member for member in self._roster.members if member not in self._excluded]
+        replies = await self._line.ask(self._roster, [(asked, call)])
+        self._close_book()
+        self._quoting = [pool for pool in self._roster.pools if isinstance(replies.get(pool), m.Done)]
+        offers = {
+            agent: reply.envelopes
+            for agent, rows in self._roster.rows.items()
+            if isinstance(reply := replies.get(agent), m.Offer)
+            and reply.envelopes.has_shape(rows.stop - rows.start, self._steps)
+        }
+        envelopes, first = Envelopes.stack(list(offers.values()), self._steps), 0
+        for agent, offer in offers.items():
+            self._offered[agent] = slice(first, first := first + len(offer))
+        if (absurd := envelopes.absurd()).any():
+            _log.warning(
+                "%d offers for %s have absurd values and are dropped.", absurd.sum(), self.product.name
+            )
+            envelopes.table[absurd, CAP] = 0
+        self._book = OfferBook(envelopes)
+
+    async def _ask_quoting(self, body: AnyBody) -> dict[Address, AnyBody]:
+        return await self._line.ask(self._roster, [(self._quoting, body)]) if self._quoting else {}
+
+    async def answer(self, prices: StepPrices) -> Answer:
+        total = self._book.answer(prices)
+        replies = await self._ask_quoting(m.PriceRound(self.product, prices))
+        for pool in list(self._quoting):
+            reply = replies.get(pool)
+            if isinstance(reply, m.RoundAnswer) and reply.answer.power_kw.shape == (self._steps,):
+                total += reply.answer
+            else:
+                self._quoting.remove(pool)
+        return total
+
+    async def prepare(self, mix: Mix) -> m.Prepared:
+        self._prepared = {None: m.Prepared(*self._book.prepare(mix))}
+        replies = await self._ask_quoting(m.Prepare(self.product, mix))
+        for pool in self._quoting:
+            reply = replies.get(pool)
+            if isinstance(reply, m.Prepared) and reply.mixed_kw.shape == reply.most_kw.shape == (
+                self._steps,
+            ):
+                self._prepared[pool] = reply
+        parts = self._prepared.values()
+        return m.Prepared(
+            np.sum([part.mixed_kw for part in parts], 0), np.sum([part.most_kw for part in parts], 0)
+        )
+
+    def _quotas(self, wanted_kw: FloatArray) -> dict[Address | None, FloatArray]:
+        """Split by the mix, which is the cheapest split, and anything beyond it by what is left."""
+        most = np.array([part.most_kw for part in self._prepared.values()])
+        mixed = np.minimum([part.mixed_kw for part in self._prepared.values()], most)
+        quotas = _pro_rata(mixed, wanted_kw)
+        quotas += _pro_rata(most - quotas, wanted_kw - quotas.sum(axis=0))
+        return dict(zip(self._prepared, quotas, strict=True))
+
+    async def reserve(self, total_kw: FloatArray) -> None:
+        """Ask the chosen members to hold what is missing from this total. `held` then tells the outcome."""
+        quotas = self._quotas((total_kw - self.held.power_kw).clip(min=0))
+        added_kw = self._book.shares_kw(quotas.pop(None))
+        chosen = added_kw.any(axis=1)
+        asked = {
+            agent: self.shares_kw[self._roster.rows[agent]] + added_kw[rows]
+            for agent, rows in self._offered.items()
+            if chosen[rows].any()
+        }
+        for pool, quota in quotas.items():
+            if pool is not None and quota.any():
+                asked[pool] = (quota + (self.pool_held[pool].power_kw if pool in self.pool_held else 0))[None]
+        self.asked_to_hold |= asked.keys()
+        requests = [([member], m.Reserve(self.product, shares)) for member, shares in asked.items()]
+        replies = await self._line.ask(self._roster, requests)
+        for member in asked:
+            self._note(member, replies.get(member), added_kw)
+        self._cost += float(self._book.envelopes.price_eur_per_mwh @ added_kw.sum(axis=1))
+        self._close_book()
+
+    def _note(self, member: Address, reply: AnyBody | None, added_kw: FloatArray) -> None:
+        """Enter a member's answer, and strike from `added_kw` what it does not hold."""
+        if (rows := self._offered.get(member)) is None:
+            if isinstance(reply, m.Held) and reply.power_kw.shape == (self._steps,):
+                self.pool_held[member] = reply
+            else:
+                self._excluded.add(member)
+            return
+        if isinstance(reply, m.Refuse):
+            added_kw[rows][np.isin(np.arange(rows.stop - rows.start), reply.rows)] = 0
+        elif not isinstance(reply, m.Accept):
+            added_kw[rows] = 0
+        if not isinstance(reply, m.Accept) and not added_kw[rows].any():
+            self._excluded.add(member)
+        self.shares_kw[self._roster.rows[member]] += added_kw[rows]
+
+    async def confirm(self, power_kw: FloatArray) -> None:
+        """Make this power binding in each step, and free all the rest. Zero releases the product."""
+        held_kw = self.held.power_kw
+        factor = np.divide(power_kw, held_kw, out=np.zeros_like(held_kw), where=held_kw > 0).clip(0, 1)
+        self.shares_kw *= factor
+        self.pool_held = {
+            pool: m.Held(held.power_kw * factor, held.cost) for pool, held in self.pool_held.items()
+        }
+        requests: list[tuple[list[Address], AnyBody]] = [(released := [], m.Release(self.product))]
+        for member in sorted(self.asked_to_hold):
+            if (shares := self.shares_of(member)).any():
+                requests.append(([member], m.Confirm(self.product, shares)))
+            else:
+                released.append(member)
+        await self._line.ask(self._roster, requests)
+
+    def shares_of(self, member: Address) -> FloatArray:
+        if member in self._roster.rows:
+            return self.shares_kw[self._roster.rows[member]].copy()
+        return (
+            self.pool_held[member].power_kw[None] if member in self.pool_held else np.zeros((1, self._steps))
+        )
+
+
+def _pro_rata(parts_kw: FloatArray, wanted_kw: FloatArray) -> FloatArray:
+    """The same share of each part, so that they add up to what is wanted or to all that they have."""
+    total_kw = parts_kw.sum(axis=0)
+    share = np.divide(wanted_kw, total_kw, out=np.zeros_like(total_kw), where=total_kw > 0)
+    taken: FloatArray = parts_kw * share.clip(0, 1)
+    return taken
