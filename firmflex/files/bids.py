@@ -12,6 +12,7 @@ from firmflex.files.numbers import NumberReader
 from firmflex.files.table import header_with, read_table
 
 _COLUMNS = ("id", "power_mw", "price")
+_TOTALS = ("total", "sum", "grand total", "summe", "gesamt")
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +26,7 @@ class BidList:
 
 def read_bids(path: str | Path) -> BidList:
     """Read the columns `id`, `power_mw` and `price`, and ignore any others."""
-    table = read_table(Path(path), header_with(*_COLUMNS), f"the columns {', '.join(_COLUMNS)}")
+    table = read_table(Path(path), f"the columns {', '.join(_COLUMNS)}", header_with(*_COLUMNS))
     refuse(table.missing(_COLUMNS))
     problems, numbers = id_problems(table), NumberReader(table)
     power_mw = numbers.column("power_mw", problems, unit="MW")
@@ -34,5 +35,7 @@ def read_bids(path: str | Path) -> BidList:
         Problem(table.place(row), f"power_mw is {power_mw[row]:g}", "Give a power of at least 0")
         for row in np.flatnonzero(power_mw < 0).tolist()
     ]
+    if len(table) > 1 and table.columns["id"][-1].casefold().rstrip(":") in _TOTALS:
+        problems.append(Problem(table.place(-1), "the last row is a total, not a bid", "Remove or rename it"))
     refuse(problems)
     return BidList([str(name) for name in table.columns["id"]], power_mw, price)

@@ -95,7 +95,7 @@ class MarketReader:
 
     def _results(self, product: str, path: Path) -> TenderResults:
         if (key := path.resolve()) not in self._published:
-            self._published[key] = marginal_prices(read_table(path, TENDER_OVERVIEW.recognises, HEADER))
+            self._published[key] = marginal_prices(read_table(path, HEADER, TENDER_OVERVIEW.recognises))
         published = self._published[key]
         if product not in published:
             cause = f"there are no results for {product}, only for {', '.join(published) or 'nothing'}"

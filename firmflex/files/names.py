@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 _MOST_LISTED = 20
 _MOST_QUOTED = 60
@@ -10,7 +11,7 @@ _MOST_QUOTED = 60
 
 def key_of(label: str) -> str:
     """A label without its letter case and punctuation, so that `Power (kW)` is `power_kw`."""
-    return re.sub(r"[\W_]+", "_", label.casefold()).strip("_")
+    return re.sub(r"[\W_]+", "_", normalize("NFKC", label).casefold()).strip("_")
 
 
 def quoted(text: str) -> str:

@@ -3,28 +3,29 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.errors import Problem, refuse
+from firmflex.errors import InputError, Problem
 from firmflex.files.names import quoted
-from firmflex.files.table import Table
+from firmflex.files.table import NOTE_KEYS, Table
 from firmflex.files.workbook import StoredNumber
 
 PLACEHOLDERS = frozenset(
     ("", "-", "--", "–", "—", "n/e", "n/a", "n.a.", "k.a.", "na", "nan", "null", "none", "#n/a", "#nv")
 )
-_TEXT_COLUMNS = ("id", "device")
+_TEXT_COLUMNS = ("id", "device", *NOTE_KEYS)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?P<gap>[{gaps} '’_])\d{{3}}((?P=gap)\d{{3}})*([{mark}]\d*)?")
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?P<gap>[{gaps} '\u2019_])\d{{3}}((?P=gap)\d{{3}})*([{mark}]\d*)?")
     for mark, gaps in ((".", ","), (",", "."))
 }
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_CURRENCY = re.compile(r"^([+-]?)(?:€|EUR) ?| ?(?:€|EUR)$")
+_CURRENCY = re.compile(r"^([+-]?)(?:€|eur) ?| ?(?:€|eur)(?:/mwh)?$", re.IGNORECASE)
 
 
 class AmbiguousNumberError(ValueError):
@@ -50,7 +51,7 @@ def parse_number(text: str, mark: str | None, unit: str = "share") -> float | No
         return float(text)
     if mark == "." and _PLAIN.fullmatch(text):
         return _finite(text)
-    bare = _bare(text.removesuffix(unit))
+    bare = _bare(text.lower().removesuffix(unit.lower()))
     per_cent = unit == "share" and bare.endswith("%")
     bare = bare.removesuffix("%").rstrip() if per_cent else bare
     if _EITHER_WAY.fullmatch(bare):
@@ -59,8 +60,12 @@ def parse_number(text: str, mark: str | None, unit: str = "share") -> float | No
         value = _read_with(bare, mark)
     elif (value := _read_with(bare, ".")) is None:
         value = _read_with(bare, ",")
-    # Shifting the digits keeps 7 % equal to 0.07, which dividing would not always do.
-    return float(f"{value:.15f}e-2") if per_cent and value is not None else value
+    return _of_hundred(value) if per_cent and value is not None else value
+
+
+def _of_hundred(value: float) -> float:
+    # Shifting the digits keeps 1.1 % equal to 0.011, which dividing does not.
+    return float(Decimal(repr(value)).scaleb(-2))
 
 
 def parse_typed(text: str, unit: str = "share") -> float | None:
@@ -106,6 +111,15 @@ class NumberReader:
 
     def by_text(self, key: str, unit: str = "share") -> dict[str, float | None]:
         """Each different cell of a column as a number, or None where it is not one."""
+        numbers = self._as_written(key, unit)
+        if unit != "share" or "%" not in self.table.labels[key] + self.table.units.get(key, ""):
+            return numbers
+        return {
+            text: value if value is None or text.endswith("%") else _of_hundred(value)
+            for text, value in numbers.items()
+        }
+
+    def _as_written(self, key: str, unit: str) -> dict[str, float | None]:
         cells = self.table.columns[key]
         distinct = dict.fromkeys(cells)
         try:
@@ -120,8 +134,7 @@ class NumberReader:
                 return {text: parse_number(text, mark, unit) for text in distinct}
         except AmbiguousNumberError as error:
             row = next((row for row, cell in enumerate(cells) if str(error) in _bare(cell)), 0)
-            refuse([error.problem(self.table.place(row), self.table.labels[key])])
-            raise
+            raise InputError(error.problem(self.table.place(row), self.table.labels[key])) from None
 
     def column(
         self, key: str, problems: list[Problem], unit: str = "share", gaps: bool = False

@@ -79,6 +79,6 @@ def _fleet(given: dict[str, Any], series: NamedSeries, problems: list[Problem]) 
 
 def _rows(given: Path | Node, keys: Sequence[str], wanted: str) -> Table:
     if isinstance(given, Path):
-        return read_table(given, header_with(*keys), wanted)
+        return read_table(given, wanted, header_with(*keys))
     assert isinstance(given.value, list)
     return as_table(given.value, given)

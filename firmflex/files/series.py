@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 from firmflex.errors import InputError, Problem
 from firmflex.files.formats import FORMATS
 from firmflex.files.formats.layout import SeriesFile
+from firmflex.files.formats.plain import PLAIN, has_unnamed_index
 from firmflex.files.names import key_of
 from firmflex.files.steps import Series
 from firmflex.files.table import read_table
@@ -24,10 +25,12 @@ def read_series(path: str | Path, column: str | None = None, timezone: str = DEF
 
 
 def open_series(path: Path, timezone: str) -> SeriesFile:
-    table = read_table(path, lambda keys: any(known.recognises(keys) for known in FORMATS), _HEADER)
+    table = read_table(
+        path, _HEADER, lambda keys: any(known.recognises(keys) for known in FORMATS), has_unnamed_index
+    )
     if not len(table):
         raise InputError(Problem(table.header_place, "no rows follow the header", "Add a row for each time"))
-    layout = next(known for known in FORMATS if known.recognises(list(table.columns)))
+    layout = next((known for known in FORMATS if known.recognises(list(table.columns))), PLAIN)
     return layout.read(table, ZoneInfo(timezone))
 
 

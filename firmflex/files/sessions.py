@@ -1,9 +1,11 @@
 """Read a table of charging sessions."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime, tzinfo
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -34,6 +36,7 @@ def read_sessions(
     problems = table.unknown(SESSION_COLUMNS)
     if missing := table.missing(SESSION_COLUMNS):
         refuse(problems + missing)
+    table = _with_fleet_ids(table, kinds)
     problems += _device_problems(table, kinds)
     numbers = NumberReader(table)
     soc, target = (_shares(numbers, key, problems) for key in ("soc", "target_soc"))
@@ -44,6 +47,17 @@ def read_sessions(
         device: tuple(Session(_steps_inside(stay), soc[stay.row], target[stay.row]) for stay in own)
         for device, own in stays.items()
     }
+
+
+def _with_fleet_ids(table: Table, ids: Iterable[str]) -> Table:
+    """macOS may store an ü as two characters, and another program as one. Both mean the same device."""
+    by_form = {normalize("NFC", name): name for name in ids if not name.isascii()}
+    known = set(by_form.values())
+    devices = [
+        name if name in known else by_form.get(normalize("NFC", name), name)
+        for name in table.columns["device"]
+    ]
+    return replace(table, columns=table.columns | {"device": devices})
 
 
 def _steps_inside(stay: _Stay) -> range:

@@ -15,6 +15,8 @@ from firmflex.files.workbook import is_workbook, sheets
 
 MOST_ROWS = 5_000_000
 MOST_LINES_ABOVE_HEADER = 100
+NOTE_KEYS = ("comment", "comments", "note", "notes", "remark", "remarks", "bemerkung", "kommentar")
+"""Columns for people, which no reader looks at."""
 _SEPARATORS = ",;\t|"
 _SCALED_UNIT = r"[kmg]?wh?"
 _UNIT = re.compile(
@@ -66,7 +68,7 @@ class Table:
         """One problem for each column that holds something under a key that is not known."""
         problems = []
         for key, cells in self.columns.items():
-            if key not in known and any(cells):
+            if key not in known and key not in NOTE_KEYS and any(cells):
                 first = next(row for row, cell in enumerate(cells) if cell)
                 place = self.place(first) if self.typed else self.header_place
                 cause = f"the key {quoted(self.labels[key])} is unknown"
@@ -74,21 +76,30 @@ class Table:
         return problems
 
 
-def read_table(path: Path, is_header: HeaderTest, wanted: str) -> Table:
-    """The table under the first row that passes for a header. `wanted` describes that row in a message."""
+def read_table(path: Path, wanted: str, *tests: HeaderTest) -> Table:
+    """The table under the first row that passes for a header. `wanted` describes that row in a message.
+
+    A later test is tried only where no row passes the one before.
+    """
     content = read_bytes(path)
-    if is_workbook(content):
-        for sheet in sheets(content, path.name):
-            if header := _find_header(rows := enumerate(sheet, 1), is_header):
-                return _table(path.name, *header, rows, separator="")
-    else:
-        text = decode(content, path.name)
-        if not text.strip():
-            raise InputError(Problem(path.name, "the file is empty", f"Give a table with {wanted}"))
-        separator = _separator(text, is_header)
-        if header := _find_header(csv_rows := _csv_rows(text, separator, path.name), is_header):
-            return _table(path.name, *header, csv_rows, separator)
+    if not content.strip():
+        raise InputError(Problem(path.name, "the file is empty", f"Start the table with {wanted}"))
+    for is_header in tests:
+        if (table := _find_table(content, path.name, is_header)) is not None:
+            return table
     raise InputError(Problem(path.name, "no header row was found", f"Start the table with {wanted}"))
+
+
+def _find_table(content: bytes, name: str, is_header: HeaderTest) -> Table | None:
+    if is_workbook(content):
+        for sheet in sheets(content, name):
+            if header := _find_header(rows := enumerate(sheet, 1), is_header):
+                return _table(name, *header, rows, separator="")
+        return None
+    text = decode(content, name)
+    separator = _separator(text, is_header)
+    header = _find_header(csv_rows := _csv_rows(text, separator, name), is_header)
+    return _table(name, *header, csv_rows, separator) if header else None
 
 
 def header_with(*keys: str) -> HeaderTest:
@@ -105,10 +116,15 @@ def _separator(text: str, is_header: HeaderTest) -> str:
 
 
 def _csv_rows(text: str, separator: str, name: str) -> _Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # An unclosed quote swallows every later row, and then the zero that marks the end as well.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
+            if row and row[-1].endswith("\0"):
+                if row == ["\0"]:
+                    return
+                raise csv.Error("a quoted cell never ends")
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
@@ -176,7 +192,7 @@ def _body(name: str, header: list[str], rows: _Rows) -> tuple[list[int], list[li
 
 
 def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith("#") and (len(row) == 1 or row[0].startswith("# "))
+    return row[0].startswith("# ") or (len(row) == 1 and row[0].startswith(("#", "```")))
 
 
 def _trimmed(cells: Sequence[str]) -> Sequence[str]:

@@ -1,6 +1,7 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from firmflex.errors import InputError, Problem
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Western text has neither long runs of accented letters nor the byte pairs of UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x82\xac")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -32,23 +35,35 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, name: str) -> str:
     """The text of a file, with every line ending as a newline."""
-    for encoding in _encodings(content):
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or _NOT_WESTERN.search(content):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise _not_text(f"{name}, line {line}") from None
         try:
-            text = content.decode(encoding)
+            text = content.decode("cp1252")
         except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            # Joined exports carry a mark in the middle, and DOS tools end a file with Ctrl-Z.
-            return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(Problem(name, "this is not text in UTF-8, UTF-16 or Windows-1252", "Save it as UTF-8"))
+            raise _not_text(name) from None
+    if "\0" in text:
+        raise _not_text(name)
+    # Joined exports carry a mark in the middle, and DOS tools end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encodings(content: bytes) -> tuple[str, ...]:
+def _not_text(place: str) -> InputError:
+    cause = "this is not text in one of the encodings UTF-8, UTF-16 and Windows-1252"
+    return InputError(Problem(place, cause, "Save the file as UTF-8"))
+
+
+def _encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, show."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return (encoding,)
+            return encoding
     head = content[:400]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
-        return ("utf-16-be" if even > odd else "utf-16-le",)
-    return ("utf-8", "cp1252")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

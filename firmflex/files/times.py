@@ -46,7 +46,7 @@ def _span(times: dict[str, datetime]) -> int:
 
 
 def instants(moment: datetime, zone: tzinfo) -> tuple[int, ...]:
-    """The Unix times that a time can mean: none in the skipped spring hour, two in the repeated autumn hour."""
+    """The Unix times that a time can mean: none in spring's skipped hour, two in autumn's repeated one."""
     if moment.tzinfo:
         return (round(moment.timestamp()),)
     earlier = round(moment.replace(tzinfo=zone).timestamp())

@@ -15,6 +15,9 @@ from firmflex.files.names import choose_from, quoted
 from firmflex.files.numbers import AmbiguousNumberError, parse_typed
 from firmflex.files.settings import Setting, Type
 
+# Keys such as `x-battery` are the user's own, as a place for YAML anchors.
+_OWN_KEYS = "x_"
+
 
 def read_settings(
     node: Node, settings: Sequence[Setting], folder: Path, problems: list[Problem]
@@ -29,7 +32,7 @@ def read_settings(
     problems += [
         Problem(given.place, f"the key {quoted(key)} is unknown", choose_from(key, names))
         for key, given in node.value.items()
-        if key not in names
+        if key not in names and not key.startswith(_OWN_KEYS)
     ]
     values: dict[str, Any] = dict.fromkeys(names)
     for setting in settings:

@@ -8,7 +8,7 @@ from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.formats.layout import Format, SeriesFile
 from firmflex.files.numbers import NumberReader
 from firmflex.files.steps import Series, interval_ends, on_steps
-from firmflex.files.table import Table
+from firmflex.files.table import NOTE_KEYS, Table
 from firmflex.files.times import series_starts
 
 _TIME = re.compile(
@@ -25,22 +25,27 @@ def _recognises(keys: Sequence[str]) -> bool:
     return has_values and any(_TIME.fullmatch(key) for key in named)
 
 
+def has_unnamed_index(keys: Sequence[str]) -> bool:
+    """The header that pandas writes, with nothing above the times."""
+    return len(keys) > 1 and not keys[0] and all(keys[1:])
+
+
 def _time_cells(table: Table, keys: list[str]) -> Sequence[str]:
     day = next((table.columns[key] for key in keys if key in _DATE_KEYS), None)
     clock = next((table.columns[key] for key in keys if key in _CLOCK_KEYS), None)
-    if day and clock and len(clock[0]) <= len("12:00:00 AM") + len("+01:00") and clock[0][:4].count(":"):
+    if day and clock and ":" in clock[0][:3]:
         return [f"{date} {time}" for date, time in zip(day, clock, strict=True)]
     return table.columns["time" if "time" in keys else keys[0]]
 
 
 def _read(table: Table, zone: tzinfo) -> SeriesFile:
-    time_keys = [key for key in table.columns if _TIME.fullmatch(key)]
+    time_keys = [key for key in table.columns if _TIME.fullmatch(key)] or list(table.columns)[:1]
     time_key = "time" if "time" in time_keys else time_keys[0]
     if "utc" in time_key or table.units.get(time_key, "").upper() == "UTC":
         zone = UTC
     starts = series_starts(table, _time_cells(table, time_keys), zone)
     ends = interval_ends(table, starts, zone)
-    skipped = (*time_keys, *_END_KEYS, "unnamed_1")
+    skipped = (*time_keys, *_END_KEYS, *NOTE_KEYS, "unnamed_1")
     labels = {key: label for key, label in table.labels.items() if key not in skipped}
     if not labels:
         raise InputError(Problem(table.header_place, "there is no column of values", "Add one named value"))
