@@ -73,5 +73,5 @@ def _delivery(delivery: Delivery) -> dict[str, Any]:
             max((abs(call.requested_kw - call.delivered_kw) for call in calls), default=0)
         ),
         "profit_eur": sum(cents.values()) / 100,
-        "items_eur": {item: amount / 100 for item, amount in cents.items()},
+        "items_eur": {item: amount / 100 for item, amount in cents.items() if amount},
     }

@@ -45,14 +45,15 @@ def _sizes(count: int, random: Generator, home: tuple[float, float], big: tuple[
 
 
 def _batteries(count: int, random: Generator) -> Columns:
-    power_kw = _sizes(count, random, home=(4, 12), big=(80, 400))
+    power_kw = _sizes(count, random, home=(4, 12), big=(100, 600))
     return {
         "power_kw": power_kw,
-        "capacity_kwh": (power_kw * random.uniform(1.5, 3, count)).round(1),
+        "capacity_kwh": (power_kw * random.uniform(2, 4, count)).round(1),
         "efficiency": random.uniform(0.93, 0.97, count),
         "soc": random.uniform(0.3, 0.7, count),
         "min_soc": 0.05,
-        "wear_eur_per_mwh": random.integers(25, 70, count),
+        # Those that wear too dearly to trade on the day's prices stay free for reserve.
+        "wear_eur_per_mwh": random.integers(30, 240, count),
     }
 
 

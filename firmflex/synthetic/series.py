@@ -12,12 +12,12 @@ COLDEST_C, WARMEST_C = 2.0, 14.0
 LEAST_COP = 3.0
 HEAT_DEMANDS_KW = (10, 40, 150, 400)
 
-# Typical marginal prices of the six blocks, in EUR/MW/h.
+# Typical marginal prices of the six blocks, in EUR/MW/h. Where aFRR pays little, some power is left for mFRR.
 CAPACITY_PRICES = {
-    "afrr_pos": (14, 28, 24, 16, 42, 30),
-    "afrr_neg": (16, 14, 40, 62, 24, 10),
-    "mfrr_pos": (5, 12, 10, 7, 20, 12),
-    "mfrr_neg": (6, 5, 18, 30, 10, 4),
+    "afrr_pos": (3, 28, 24, 16, 42, 30),
+    "afrr_neg": (16, 14, 40, 62, 24, 2),
+    "mfrr_pos": (9, 12, 10, 7, 20, 12),
+    "mfrr_neg": (6, 5, 18, 30, 10, 8),
 }
 ENERGY_PREMIUM_EUR_PER_MWH = {"afrr": 70.0, "mfrr": 120.0}
 

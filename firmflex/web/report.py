@@ -60,7 +60,7 @@ def render_report(outcome: Outcome, summary: Mapping[str, Any]) -> str:
             summary=summary,
             horizon=outcome.horizon,
             fleet={group.label: int(group.rows.sum()) for group in groups},
-            figures={_words(name): summary[name] for name in outcome.figures},
+            figures={name: summary[name] for name in outcome.figures},
             warnings=summary["warnings"][:MOST_WARNINGS_LISTED],
             bids=bids[:MOST_BIDS_LISTED],
             bid_count=len(bids),
@@ -73,8 +73,15 @@ def render_report(outcome: Outcome, summary: Mapping[str, Any]) -> str:
     )
 
 
-def _words(name: str) -> str:
-    return name.replace("_", " ")
+def _product_of(item: str) -> str:
+    return next((name for name in PRODUCT_KINDS if item.startswith(f"{name}_")), "")
+
+
+def _item_label(item: str) -> str:
+    """In words, except that a product keeps the name that it has everywhere else."""
+    product = _product_of(item)
+    words = item.removeprefix(product).replace("day_ahead", "day-ahead").replace("_", " ")
+    return product + words if product else words.capitalize()
 
 
 def _groups(device_types: Sequence[str]) -> list[_Group]:
@@ -89,12 +96,13 @@ def _groups(device_types: Sequence[str]) -> list[_Group]:
 def _money(delivery: Delivery, groups: Sequence[_Group]) -> _Money:
     parties = [*(group.label for group in groups), "Aggregator"]
     rows = {}
-    for item in dict.fromkeys([*delivery.device_cents, *delivery.aggregator_cents]):
+    items = {*delivery.device_cents, *delivery.aggregator_cents}
+    for item in sorted(items, key=lambda item: (not _product_of(item), item)):
         paid = delivery.device_cents.get(item)
         cents = [0 if paid is None else int(paid[group.rows].sum()) for group in groups]
         cents.append(int(delivery.aggregator_cents.get(item, 0)))
         if any(cents):
-            rows[_words(item).capitalize()] = cents
+            rows[_item_label(item)] = cents
     totals = [sum(cents[column] for cents in rows.values()) for column in range(len(parties))]
     by_item = {item: sum(cents) / 100 for item, cents in rows.items()}
     by_party = {party: cents / 100 for party, cents in zip(parties, totals, strict=True)}

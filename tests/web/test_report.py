@@ -66,3 +66,11 @@ def test_users_text_is_escaped():
 def test_size_does_not_grow_with_the_fleet():
     small, large = (page(run_outcome(copies=n, warnings=["cold"] * 30 * n)) for n in (1, 1000))
     assert len(large) < 1.05 * len(small)
+
+
+def test_money_items_keep_their_products_names():
+    outcome = run_outcome()
+    delivery = replace(outcome.delivery, aggregator_cents={"afrr_pos_energy": 1, "day_ahead": 2})
+    money = words(section(page(replace(outcome, delivery=delivery)), "Money"))
+    assert "afrr_pos energy" in money
+    assert "Day-ahead" in money
