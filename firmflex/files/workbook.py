@@ -1,7 +1,9 @@
 """The cells of a workbook, as text."""
 
 import io
+import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
@@ -26,22 +28,40 @@ def sheets(content: bytes, name: str) -> Iterator[list[list[str]]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        _check_unpacked_size(content, name)
+        if content.startswith(_ZIP):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                _check_unpacked_size(archive, name)
+                content = _with_errors_as_text(archive) or content
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for sheet in book.sheet_names:
             rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             yield [[_text(cell) for cell in row] for row in rows]
-    except (CalamineError, zipfile.BadZipFile) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         cause = f"this is not a workbook that can be read ({error})"
         raise InputError(Problem(name, cause, "Unpack it, or save it again as xlsx or CSV")) from None
 
 
-def _check_unpacked_size(content: bytes, name: str) -> None:
-    if content.startswith(_ZIP):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
-                cause = f"the workbook unpacks to more than {MOST_UNPACKED_BYTES // 2**20} MiB"
-                raise InputError(Problem(name, cause, "Export a shorter period or fewer columns"))
+def _check_unpacked_size(archive: zipfile.ZipFile, name: str) -> None:
+    if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
+        cause = f"the workbook unpacks to more than {MOST_UNPACKED_BYTES // 2**20} MiB"
+        raise InputError(Problem(name, cause, "Export a shorter period or fewer columns"))
+
+
+def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
+    """A copy whose error cells are text, or None if there are none.
+
+    Calamine reads a cell such as #DIV/0! as empty, and an optional key would then take its default.
+    """
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    faulty = [name for name, xml in parts.items() if "worksheets/" in name and b' t="e"' in xml]
+    if not faulty:
+        return None
+    for name in faulty:
+        parts[name] = re.sub(rb'(<(?:\w+:)?c\b[^<>]*) t="e"', rb'\1 t="str"', parts[name])
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for name, xml in parts.items():
+            target.writestr(name, xml)
+    return copy.getvalue()
 
 
 def _text(cell: object) -> str:
