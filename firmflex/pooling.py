@@ -40,7 +40,8 @@ def choose_product(horizon: Horizon, name: str, start: str | time | datetime, mi
             (block for block in blocks(horizon, horizon.local(first).date()) if block.start == first), steps
         )
     if steps.start < horizon.steps.start or steps.stop > horizon.steps.stop:
-        cause = f"the product from {horizon.local(steps.start)} to {horizon.local(steps.stop)} is not within the scenario"
+        begin, end = horizon.local(steps.start), horizon.local(steps.stop)
+        cause = f"the product from {begin:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} is not within the scenario"
         raise InputError(Problem("start", cause, "Choose another start or fewer minutes, or add days"))
     return Product(name, steps)
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray, IntArray
-from firmflex.flexibility.compiled import BLOCK_ROWS, kernel
+from firmflex.flexibility.compiled import BLOCK_ROWS, ZERO, inner, kernel
 from firmflex.flexibility.envelope import CAP, LEAST_KW, RESTART, ROOM, WEIGHT
 
 
-@kernel
+@inner
 def _fill_stretch(
     envelope: FloatArray,
     first: int,
@@ -50,12 +50,12 @@ def _fill_stretch(
                 used = envelope[ROOM, t]
 
 
-@kernel
+@inner
 def _best_fill(
     envelope: FloatArray, prices: FloatArray, cost: float, work: FloatArray, out: FloatArray
 ) -> None:
     """A negative `cost` stands for none, and also fills the steps whose price is zero."""
-    first = 0
+    first = ZERO
     for t in range(1, len(prices) + 1):
         if t == len(prices) or envelope[RESTART, t]:
             _fill_stretch(envelope, first, t, prices, cost, work, out)

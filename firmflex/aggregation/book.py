@@ -1,6 +1,6 @@
 """The offers that one aggregator holds for one product."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,10 +31,14 @@ class Answer:
 
 @dataclass(frozen=True, slots=True)
 class Mix:
-    """Rounds of prices, and the weight that a device's answer to each has in its plan. It may be empty."""
+    """Rounds of prices, and the weight that a device's answer to each has in its plan. It may be empty.
+
+    `needed` is the share of the mix that the product needs in each step.
+    """
 
     rounds: tuple[StepPrices, ...] = ()
     weights: tuple[float, ...] = ()
+    needed: FloatArray = field(default_factory=lambda: np.ones(1))
 
 
 class OfferBook:
@@ -78,6 +82,7 @@ class OfferBook:
                 weights,
                 plans,
             )
+            plans *= mix.needed.clip(0, 1)
         mixed = plans.sum(axis=0)
         over_rows(level_rows, len(offers), offers.table, plans)
         plans[plans < LEAST_KW] = 0

@@ -1,4 +1,4 @@
-"""The whole assembly as one linear programme: slow, but plainly right. Tests and benchmarks compare with it."""
+"""The whole assembly as one linear programme: slow but plainly right, for tests and benchmarks."""
 
 import highspy
 import numpy as np

@@ -84,11 +84,13 @@ class _Master:
             return value * self._cost_scale, duals * self._cost_scale / self._scale_kw
         return -value * self._scale_kw, duals / duals.sum()
 
-    def mix(self) -> Mix:
+    def mix(self, needed_kw: FloatArray) -> Mix:
         weights = np.array(self._solver.getSolution().col_value[1:]).clip(min=0)
         weights /= max(weights.sum(), 1.0)
         used = np.flatnonzero(weights)
-        return Mix(tuple(self.asked[index] for index in used), tuple(weights[used].tolist()))
+        mixed_kw = weights @ np.array([answer.power_kw for answer in self.answers])
+        needed = np.divide(needed_kw, mixed_kw, out=np.ones_like(mixed_kw), where=mixed_kw > needed_kw)
+        return Mix(tuple(self.asked[index] for index in used), tuple(weights[used].tolist()), needed)
 
 
 class _Smoother:
@@ -134,9 +136,9 @@ def optimal(size: Size, held_kw: FloatArray) -> Generator[StepPrices, Answer, As
     sold_kw = size.fit(power_kw)
     best_kw = size.fit(smoother.bound)
     gap = max(1 - sold_kw / best_kw, 0.0) if best_kw else 0.0
-    if sold_kw and sold_kw < power_kw * (1 - GAP):
+    if sold_kw and sold_kw < smoother.bound * (1 - GAP):
         gap = max(gap, (yield from _cheapest(master, sold_kw, held_kw)))
-    return Assembly(sold_kw, master.mix(), gap, len(master.asked))
+    return Assembly(sold_kw, master.mix((sold_kw - held_kw).clip(min=0)), gap, len(master.asked))
 
 
 def _cheapest(master: _Master, power_kw: float, held_kw: FloatArray) -> Generator[StepPrices, Answer, float]:

@@ -15,6 +15,8 @@ from firmflex.timeline import Horizon
 # A plan typed with a few decimals may miss a limit by this much, in kW or kWh.
 OWN_PLAN_TOLERANCE = 1e-3
 NOTICEABLE_KWH = 1e-6
+# Half a unit in the sixth decimal, for a schedule and five products.
+ROUNDING_KW = 3e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +49,28 @@ def build_fleet(devices: Sequence[Device], series: Mapping[str, FloatArray], hor
         if OWN_PLAN.name in device.values
     }
     refuse(_broken_plans(devices, stores, own_plans, horizon))
+    _keep_clear_of_limits(stores)
     return Fleet([device.id for device in devices], stores, own_plans, warnings)
+
+
+def _keep_clear_of_limits(stores: Stores) -> None:
+    """Narrow the band of each leaking store by what rounding its powers to six decimals can add up to.
+
+    Whoever checks the results backward in time multiplies an overshoot by 1/keep in every frozen step.
+    Stores that leak too slowly for that to show are left as they are.
+    """
+    rows = np.flatnonzero(((stores.keep > 0) & (stores.keep < 1)).any(axis=1))
+    memory = np.cumprod(stores.keep[rows], axis=1).clip(min=1e-30)
+    per_kw = np.maximum(stores.per_kw_drawn[rows], stores.per_kw_fed[rows])
+    shows = (ROUNDING_KW * per_kw / memory).sum(axis=1) > OWN_PLAN_TOLERANCE
+    rows, per_kw = rows[shows], per_kw[shows]
+    leaking = stores.rows(rows)
+    drift = ROUNDING_KW * per_kw / (1 - leaking.keep).clip(min=0.01)
+    margin = np.minimum(drift.max(axis=1, keepdims=True), (leaking.high_kwh - leaking.low_kwh) / 2)
+    leaking.low_kwh[:] += margin
+    leaking.high_kwh[:] -= margin
+    leaking.move_limits_into_reach()
+    stores.table[rows] = leaking.table
 
 
 def _over_steps(given: Sequence[float | str], series: Mapping[str, FloatArray], steps: int) -> FloatArray:

@@ -49,6 +49,11 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
         "timezone": horizon.timezone,
         "seed": scenario.seed,
         **{key: f"{key}.csv" for key in tables},
+        **{
+            key: size
+            for key in ("devices_per_agent", "agents_per_sub_aggregator")
+            if (size := getattr(scenario, key))
+        },
         "recovery_lead_minutes": scenario.recovery_lead_minutes,
         "intraday_spread_eur_per_mwh": float(scenario.intraday_spread_eur_per_mwh),
         "imbalance_spread_eur_per_mwh": float(scenario.imbalance_spread_eur_per_mwh),

@@ -51,7 +51,7 @@ SCENARIO_SETTINGS = (
         "How long ahead recovery is traded, and how long a device stays frozen after a product",
         30,
         least=0,
-        most=1440,
+        most=720,
         multiple_of=STEP_MINUTES,
     ),
     Setting(
@@ -70,6 +70,8 @@ SCENARIO_SETTINGS = (
         unit="EUR/MWh",
         least=0,
     ),
+    Setting("devices_per_agent", Type.WHOLE, "How many devices an agent speaks for", least=1, most=10_000),
+    Setting("agents_per_sub_aggregator", Type.WHOLE, "Device agents under each sub-aggregator", least=1),
     Setting("markets", Type.MAPPING, "The reserve markets, by product"),
 )
 

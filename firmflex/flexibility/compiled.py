@@ -7,16 +7,25 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Work is split at multiples of this, so sums taken block by block do not depend on the number of cores.
 BLOCK_ROWS = 256
+# Passing a plain 0 makes numba compile the callee a second time, for that constant.
+ZERO = cast(int, np.int64(0))
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the result on disk."""
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Leaving out its Python entry point saves compile time."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 @cache
@@ -33,7 +42,7 @@ def _threads(process: int) -> ThreadPoolExecutor:
 def over_rows(loop: Callable[..., None], rows: int, *arguments: object) -> None:
     """Call `loop(first, stop, *arguments)` on ranges that together cover all rows.
 
-    Plain threads, not numba's `prange`, which compiles far more slowly and is unsafe to call from two threads.
+    Plain threads, since numba's `prange` compiles far more slowly and is unsafe to call from two threads.
     """
     if rows <= 2 * BLOCK_ROWS:
         loop(0, rows, *arguments)

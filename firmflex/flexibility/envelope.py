@@ -7,7 +7,7 @@ import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray, IntArray
 from firmflex.devices.stores import FEED_COST, KEEP, MAX_KW, MIN_KW, PER_KW_DRAWN, PER_KW_FED
-from firmflex.flexibility.compiled import kernel
+from firmflex.flexibility.compiled import inner, kernel
 from firmflex.flexibility.firmness import (
     DOWN,
     SCHEDULE,
@@ -69,7 +69,7 @@ class Envelopes:
         return Envelopes(self.table[which], self.price_eur_per_mwh[which])
 
 
-@kernel
+@inner
 def _one_way(
     store: FloatArray,
     course: FloatArray,
@@ -95,7 +95,7 @@ def _one_way(
         room = max(room, 0.0)
         weight = far if to_zero <= 0 else near
         if 0 < to_zero < cap and far > near:
-            # The gain steepens where power crosses zero. The chord to the furthest point in reach lies above it.
+            # The gain steepens where power crosses zero. The chord to the furthest point lies above it.
             cap = min(cap, to_zero + max(room - near * to_zero, 0.0) / far)
             weight = (near * to_zero + far * (cap - to_zero)) / cap
         out[CAP, step] = max(cap, 0.0)
@@ -104,7 +104,7 @@ def _one_way(
         out[RESTART, step] = restart
 
 
-@kernel
+@inner
 def _intersect(envelope: FloatArray, other: FloatArray) -> None:
     """Shrink an envelope until it also lies inside another with different weights."""
     ratio = np.inf
@@ -120,7 +120,7 @@ def _intersect(envelope: FloatArray, other: FloatArray) -> None:
             envelope[ROOM, step] = min(envelope[ROOM, step], ratio * other[ROOM, step])
 
 
-@kernel
+@inner
 def _tighten(envelope: FloatArray) -> None:
     """Lower each room to the later ones and each cap to its room. What the envelope allows stays the same."""
     room = np.inf
@@ -134,9 +134,9 @@ def _tighten(envelope: FloatArray) -> None:
             room = np.inf
 
 
-@kernel
+@inner
 def _state_value(store: FloatArray, t: int, up: bool, recovery_price: float, spread: float) -> float:
-    """What it costs to restore a unit of state after upward activation, or earns to shed one after downward."""
+    """The cost of restoring a unit of state after upward activation, or the pay for shedding one."""
     price = recovery_price + spread if up else recovery_price - spread
     draws = store[MIN_KW, t] < 0 and store[PER_KW_DRAWN, t] > 0
     feeds = store[MAX_KW, t] > 0 and store[PER_KW_FED, t] > 0
@@ -145,7 +145,7 @@ def _state_value(store: FloatArray, t: int, up: bool, recovery_price: float, spr
     return float(price / store[PER_KW_DRAWN, t]) if draws else 0.0
 
 
-@kernel
+@inner
 def _price(
     store: FloatArray,
     course: FloatArray,
@@ -171,7 +171,7 @@ def _price(
     return cost / power if power else 0.0
 
 
-@kernel
+@inner
 def _may_freeze(
     course: FloatArray, worst: FloatArray, viable: FloatArray, start: int, stop: int, present: Present
 ) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray
 from firmflex.devices.stores import HIGH, KEEP, LOW, MAX_KW, MIN_KW
-from firmflex.flexibility.compiled import kernel
+from firmflex.flexibility.compiled import inner, kernel
 from firmflex.flexibility.schedule import gain
 
 # SCHEDULE, UP and DOWN are in kW, and PLANNED is the state that the schedule leads to. WORKING is the
@@ -28,7 +28,7 @@ class Present(NamedTuple):
     open_column: int
 
 
-@kernel
+@inner
 def viable_states(
     store: FloatArray, course: FloatArray, first: int, frozen_until: int, out: FloatArray
 ) -> None:
@@ -50,7 +50,7 @@ def viable_states(
         high = (high - gain(store, t, filling)) / store[KEEP, t]
 
 
-@kernel
+@inner
 def worst_states(
     store: FloatArray,
     course: FloatArray,

@@ -12,8 +12,8 @@ from firmflex.flexibility.direction import Direction
 from firmflex.flexibility.envelope import Envelopes, envelope_rows
 from firmflex.flexibility.firmness import EXPECTED, PLANNED, SCHEDULE, WORKING, Present, check_rows
 from firmflex.flexibility.ledger import Hold, HoldKey, Ledger
-from firmflex.flexibility.recovery import recover_rows
-from firmflex.flexibility.schedule import cheapest_schedules, follow_rows
+from firmflex.flexibility.recovery import fix_working_points
+from firmflex.flexibility.schedule import cheapest_schedules, states_after
 from firmflex.timeline import MWH_PER_KW_STEP
 
 # A device values its recovery at the mean price of this many steps after it is free again.
@@ -61,8 +61,7 @@ class StoreGroup:
         stores, schedule = self.stores, cheapest_schedules(self.stores, self._prices)
         for row, plan in own_plan_kw.items():
             schedule[row] = plan
-        states = np.empty_like(schedule)
-        over_rows(follow_rows, len(self), stores.table, stores.initial_kwh, schedule, states)
+        states = states_after(stores, schedule)
         self._courses[:, SCHEDULE] = self._courses[:, WORKING] = schedule
         self._courses[:, PLANNED] = self._courses[:, EXPECTED] = states
         for row in own_plan_kw:
@@ -104,7 +103,7 @@ class StoreGroup:
         return out
 
     def hold(self, key: HoldKey, direction: Direction, steps: range, share_kw: FloatArray) -> BoolArray:
-        """Set a product's shares, and return the rows that refuse theirs. These keep what they held before."""
+        """Set a product's shares. Returns the rows that refuse theirs, which keep what they held before."""
         start = self.columns(steps).start
         if share_kw.shape != (len(self), len(steps)) or not share_kw.min() >= 0:
             raise ValueError("shares must be devices by steps, and none may be negative")
@@ -116,10 +115,10 @@ class StoreGroup:
             direction, steps, self.lead_steps, share_kw, confirmed=bool(earlier and earlier.confirmed)
         )
         self.ledger.put(key, hold)
-        grown = (share_kw > before).any(axis=1)
+        grown: BoolArray = (share_kw - before).max(axis=1) > 0
         firm = grown.copy()
         over_rows(check_rows, len(self), *self._situation(), max(start, self._present.column), firm)
-        refused: BoolArray = grown & ~firm
+        refused = grown & ~firm
         if refused.any():
             self.ledger.put(key, replace(hold, share_kw=np.where(refused[:, None], before, share_kw)))
         # A recovery that is under way was planned without this hold.
@@ -148,8 +147,9 @@ class StoreGroup:
         ahead = now + self.lead_steps
         self._state_kwh = state_kwh
         for column in range(max(self._present.open_column, now), min(ahead + 1, len(self.steps))):
-            arguments = (self.stores.table, self._courses, state_kwh, now, column, self._prices, self._spread)
-            over_rows(recover_rows, len(state_kwh), *arguments)
+            fix_working_points(
+                self.stores.table, self._courses, state_kwh, now, column, self._prices, self._spread
+            )
         self._present = Present(now, ahead + 1)
         return self._courses[:, WORKING, ahead].copy() if ahead < len(self.steps) else np.zeros(len(self))
 

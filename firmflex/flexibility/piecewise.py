@@ -7,19 +7,19 @@ into an array that the caller provides and returns the number of corners.
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.flexibility.compiled import kernel
+from firmflex.flexibility.compiled import ZERO, inner
 
 SAME_X = 1e-10
 SAME_VALUE = 1e-9
 
 
-@kernel
+@inner
 def _between(f: FloatArray, left: int, x: float) -> float:
     share = (x - f[left, 0]) / (f[left + 1, 0] - f[left, 0])
     return float(f[left, 1] + share * (f[left + 1, 1] - f[left, 1]))
 
 
-@kernel
+@inner
 def value_at(f: FloatArray, first: int, stop: int, x: float) -> float:
     """The value of the function in rows `first` to `stop`; beyond either end, the value at that end."""
     if x <= f[first, 0]:
@@ -30,7 +30,7 @@ def value_at(f: FloatArray, first: int, stop: int, x: float) -> float:
     return float(f[stop - 1, 1])
 
 
-@kernel
+@inner
 def append(f: FloatArray, count: int, x: float, value: float) -> int:
     """Add a corner on the right, dropping one that it repeats or that it leaves on a straight line."""
     if count and x - f[count - 1, 0] <= SAME_X:
@@ -45,7 +45,7 @@ def append(f: FloatArray, count: int, x: float, value: float) -> int:
     return count + 1
 
 
-@kernel
+@inner
 def _steeper(f: FloatArray, i: int, g: FloatArray, j: int) -> bool:
     """Whether f's segment from corner i rises faster than g's from corner j."""
     return bool(
@@ -53,7 +53,7 @@ def _steeper(f: FloatArray, i: int, g: FloatArray, j: int) -> bool:
     )
 
 
-@kernel
+@inner
 def _convex_until(f: FloatArray, first: int, stop: int) -> int:
     """The last corner of the convex stretch that starts at `first`."""
     last = min(first + 1, stop - 1)
@@ -62,7 +62,7 @@ def _convex_until(f: FloatArray, first: int, stop: int) -> int:
     return last
 
 
-@kernel
+@inner
 def _convolve_convex(
     f: FloatArray, i: int, f_last: int, g: FloatArray, j: int, g_last: int, out: FloatArray
 ) -> int:
@@ -79,7 +79,7 @@ def _convolve_convex(
             j += 1
 
 
-@kernel
+@inner
 def _lower(f: FloatArray, count: int, g: FloatArray, g_count: int, tail: FloatArray) -> int:
     """Replace f by the lower of f and g, where g starts no further left than f."""
     kept = count
@@ -112,18 +112,18 @@ def _lower(f: FloatArray, count: int, g: FloatArray, g_count: int, tail: FloatAr
     return count
 
 
-@kernel
+@inner
 def convolve(f: FloatArray, first: int, stop: int, g: FloatArray, g_count: int, work: FloatArray) -> int:
     """Put min over x of f(x) + g(y − x), as a function of y, into `work[0]`. `work[1:4]` is scratch space.
 
     Both functions are cut into convex stretches; the result is the lowest of the stretches' convolutions.
     """
     total, partial, piece, tail = work[0], work[1], work[2], work[3]
-    total_count, j = 0, 0
+    total_count, j = ZERO, ZERO
     while True:
         g_last = _convex_until(g, j, g_count)
         out = partial if j else total
-        count, i = 0, first
+        count, i = ZERO, first
         while True:
             f_last = _convex_until(f, i, stop)
             size = _convolve_convex(f, i, f_last, g, j, g_last, piece if count else out)

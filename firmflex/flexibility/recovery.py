@@ -2,53 +2,67 @@
 
 import numpy as np
 
-from firmflex.arrays import FloatArray
-from firmflex.devices.stores import HIGH, KEEP, LOW, MAX_KW, MIN_KW
-from firmflex.flexibility.compiled import kernel
+from firmflex.arrays import FloatArray, IntArray
+from firmflex.devices.stores import HIGH, KEEP, LOW, MAX_KW, MIN_KW, Stores
+from firmflex.flexibility.compiled import kernel, over_rows
 from firmflex.flexibility.firmness import EXPECTED, FROZEN, PLANNED, SCHEDULE, WORKING, viable_states
-from firmflex.flexibility.schedule import TIE_BREAK_EUR_PER_MWH, cheapest_plan, gain
+from firmflex.flexibility.schedule import cheapest_plans, gain, states_after
 
 LOOK_AHEAD_STEPS = 192
 _SAME_STATE_KWH = 1e-9
 
 
 @kernel
-def _replan(
-    store: FloatArray,
-    course: FloatArray,
-    state: float,
-    start: int,
-    off: float,
-    prices: FloatArray,
-    spread: float,
-) -> None:
-    """Plan the cheapest course that only ever moves toward the schedule's states and keeps all commitments."""
-    stop = min(start + LOOK_AHEAD_STEPS, store.shape[1])
-    viable = np.empty((store.shape[1], 2))
-    viable_states(store, course, start, start, viable)
-    limited = np.empty((store.shape[0], stop - start))
-    for t in range(start, stop):
-        step, usual = t - start, course[SCHEDULE, t]
-        for layer in range(store.shape[0]):
-            limited[layer, step] = store[layer, t]
-        limited[LOW, step] = course[PLANNED, t] if off > 0 else viable[t, 0]
-        limited[HIGH, step] = viable[t, 1] if off > 0 else course[PLANNED, t]
-        if course[FROZEN, t] or off > 0:
-            limited[MIN_KW, step] = usual
-        if course[FROZEN, t] or off < 0:
-            limited[MAX_KW, step] = usual
-    usual_kw, working_kw = course[SCHEDULE, start:stop], course[WORKING, start:stop]
-    cheapest_plan(limited, state, prices[start:stop], usual_kw, spread + TIE_BREAK_EUR_PER_MWH, working_kw)
-    for t in range(start, stop):
-        state = store[KEEP, t] * state + gain(store, t, course[WORKING, t])
-        # Past the first half of the look-ahead, a new plan is due.
-        course[EXPECTED, t] = state if t - start < LOOK_AHEAD_STEPS // 2 else np.nan
+def _astray(
+    table: FloatArray, courses: FloatArray, states: FloatArray, now: int, column: int, out: FloatArray
+) -> int:
+    """Find the rows that need a new way back from `column` on, and return their count.
+
+    Each gets a line of `out`: its row, its state at the start of that column, and how far off plan it is.
+    """
+    count = 0
+    for row in range(len(table)):
+        store, course, state = table[row], courses[row], states[row]
+        for t in range(now, column):
+            state = store[KEEP, t] * state + gain(store, t, course[WORKING, t])
+        kept = store[KEEP, column] * state
+        off = kept + gain(store, column, course[SCHEDULE, column]) - course[PLANNED, column]
+        miss = kept + gain(store, column, course[WORKING, column]) - course[EXPECTED, column]
+        if course[FROZEN, column] or abs(off) <= _SAME_STATE_KWH:
+            course[WORKING, column] = course[SCHEDULE, column]
+        elif not abs(miss) <= _SAME_STATE_KWH:
+            out[count, 0], out[count, 1], out[count, 2] = row, state, off
+            count += 1
+    return count
 
 
 @kernel
-def recover_rows(
+def _limit_rows(
     first: int,
     stop: int,
+    table: FloatArray,
+    courses: FloatArray,
+    rows: IntArray,
+    off: FloatArray,
+    start: int,
+    out: FloatArray,
+) -> None:
+    """Narrow the stores in `out` so that they keep all commitments and only ever move toward their plan."""
+    viable = np.empty((table.shape[2], 2))
+    for index in range(first, stop):
+        course, store, too_full = courses[rows[index]], out[index], off[index] > 0
+        viable_states(table[rows[index]], course, start, start, viable)
+        for step in range(store.shape[1]):
+            t = start + step
+            store[LOW, step] = course[PLANNED, t] if too_full else viable[t, 0]
+            store[HIGH, step] = viable[t, 1] if too_full else course[PLANNED, t]
+            if course[FROZEN, t] or too_full:
+                store[MIN_KW, step] = course[SCHEDULE, t]
+            if course[FROZEN, t] or not too_full:
+                store[MAX_KW, step] = course[SCHEDULE, t]
+
+
+def fix_working_points(
     table: FloatArray,
     courses: FloatArray,
     states: FloatArray,
@@ -57,20 +71,18 @@ def recover_rows(
     prices: FloatArray,
     spread: float,
 ) -> None:
-    """Fix each working point in `column`, given the states at the start of column `now`.
+    """Fix each working point in `column`, on the cheapest way back from the states at the start of `now`.
 
     A step that is not frozen has no reservation within the lead time before it, so its start state is known.
     """
-    for row in range(first, stop):
-        store, course, state = table[row], courses[row], states[row]
-        for t in range(now, column):
-            state = store[KEEP, t] * state + gain(store, t, course[WORKING, t])
-        kept = store[KEEP, column] * state
-        off = kept + gain(store, column, course[SCHEDULE, column]) - course[PLANNED, column]
-        if course[FROZEN, column] or abs(off) <= _SAME_STATE_KWH:
-            course[WORKING, column] = course[SCHEDULE, column]
-        elif (
-            not abs(kept + gain(store, column, course[WORKING, column]) - course[EXPECTED, column])
-            <= _SAME_STATE_KWH
-        ):
-            _replan(store, course, state, column, off, prices, spread)
+    found = np.empty((len(table), 3))
+    if not (count := _astray(table, courses, states, now, column, found)):
+        return
+    rows, ahead = found[:count, 0].astype(np.int64), slice(column, column + LOOK_AHEAD_STEPS)
+    limited = Stores(np.ascontiguousarray(table[rows, :, ahead]), found[:count, 1].copy())
+    over_rows(_limit_rows, count, table, courses, rows, found[:count, 2].copy(), column, limited.table)
+    working_kw = cheapest_plans(limited, prices[ahead], courses[rows, SCHEDULE, ahead], spread)
+    courses[rows, WORKING, ahead] = working_kw
+    courses[rows, EXPECTED, ahead] = states_after(limited, working_kw)
+    # Past the first half of the look-ahead, a new plan is due.
+    courses[rows, EXPECTED, column + LOOK_AHEAD_STEPS // 2 :] = np.nan

@@ -20,20 +20,20 @@ from firmflex.devices.stores import (
     PER_KW_FED,
     Stores,
 )
-from firmflex.flexibility.compiled import kernel, over_rows
+from firmflex.flexibility.compiled import ZERO, inner, kernel, over_rows
 from firmflex.flexibility.piecewise import SAME_X, append, convolve, value_at
 
 # Among plans of equal cost this picks the one that moves least energy.
 TIE_BREAK_EUR_PER_MWH = 1e-5
 
 
-@kernel
+@inner
 def gain(store: FloatArray, t: int, power_kw: float) -> float:
     """How one store's state changes in a step, inflow included."""
     return float(store[INFLOW, t] - power_kw * store[PER_KW_DRAWN if power_kw < 0 else PER_KW_FED, t])
 
 
-@kernel
+@inner
 def _step_cost(
     store: FloatArray, t: int, price: float, usual_kw: float, spread: float, cost: FloatArray
 ) -> int:
@@ -52,7 +52,7 @@ def _step_cost(
     return count
 
 
-@kernel
+@inner
 def _reach(store: FloatArray, initial: float) -> FloatArray:
     """The least and greatest state after each step. A limit out of reach gives way to the nearest state."""
     reach = np.empty((store.shape[1], 2))
@@ -66,24 +66,24 @@ def _reach(store: FloatArray, initial: float) -> FloatArray:
     return reach
 
 
-@kernel
+@inner
 def _carry_back(
     after: FloatArray, count: int, keep: float, bottom: float, top: float, out: FloatArray
 ) -> int:
     """Write `after(keep · x)` for the x between bottom and top at which it is defined."""
     if keep == 0 or count == 0:
-        return append(out, append(out, 0, bottom, 0.0), top, 0.0)
+        return append(out, append(out, ZERO, bottom, 0.0), top, 0.0)
     left = min(max(bottom, after[0, 0] / keep), top)
     right = max(min(top, after[count - 1, 0] / keep), left)
-    base = value_at(after, 0, count, keep * left)
-    size = append(out, 0, left, 0.0)
+    base = value_at(after, ZERO, count, keep * left)
+    size = append(out, ZERO, left, 0.0)
     for corner in range(count):
         if keep * left < after[corner, 0] < keep * right:
             size = append(out, size, after[corner, 0] / keep, after[corner, 1] - base)
-    return append(out, size, right, value_at(after, 0, count, keep * right) - base)
+    return append(out, size, right, value_at(after, ZERO, count, keep * right) - base)
 
 
-@kernel
+@inner
 def _best_power(
     store: FloatArray, t: int, kept: float, cost: FloatArray, corners: int, future: FloatArray
 ) -> float:
@@ -94,13 +94,13 @@ def _best_power(
     best, best_taken = np.inf, least
     for corner in range(corners):
         taken = min(max(cost[corner, 0], least), most)
-        total = value_at(cost, 0, corners, taken) + value_at(future, 0, count, kept - taken)
+        total = value_at(cost, ZERO, corners, taken) + value_at(future, ZERO, count, kept - taken)
         if total < best:
             best, best_taken = total, taken
     for corner in range(count):
         taken = kept - future[corner, 0]
         if least < taken < most:
-            total = value_at(cost, 0, corners, taken) + future[corner, 1]
+            total = value_at(cost, ZERO, corners, taken) + future[corner, 1]
             if total < best:
                 best, best_taken = total, taken
     for corner in range(corners):
@@ -110,8 +110,8 @@ def _best_power(
     return float(taken / store[PER_KW_DRAWN if taken < 0 else PER_KW_FED, t])
 
 
-@kernel
-def cheapest_plan(
+@inner
+def _cheapest_plan(
     store: FloatArray,
     initial: float,
     prices: FloatArray,
@@ -124,7 +124,7 @@ def cheapest_plan(
     reach = _reach(store, initial)
     costs, corners = np.empty((steps, 4, 3)), np.empty(steps, np.int64)
     futures, ends = np.empty((32 * steps, 2)), np.zeros(steps + 1, np.int64)
-    work, count = np.empty((4, 256, 2)), 0
+    work, count = np.empty((4, 256, 2)), ZERO
     for t in range(steps - 1, -1, -1):
         first = ends[t + 1]
         if first + count + 2 > len(futures):
@@ -143,32 +143,47 @@ def cheapest_plan(
 
 
 @kernel
-def _schedule_rows(
-    first: int, stop: int, table: FloatArray, initial: FloatArray, prices: FloatArray, out: FloatArray
+def _plan_rows(
+    first: int,
+    stop: int,
+    table: FloatArray,
+    initial: FloatArray,
+    prices: FloatArray,
+    usual_kw: FloatArray,
+    spread: float,
+    out: FloatArray,
 ) -> None:
-    usual_kw = np.empty(len(prices))
     for row in range(first, stop):
-        store = table[row]
-        for t in range(len(prices)):
-            # A plant without a store does not curtail unless that pays.
-            usual_kw[t] = store[MAX_KW, t] if store[PER_KW_FED, t] == 0 else 0.0
-        cheapest_plan(store, initial[row], prices, usual_kw, TIE_BREAK_EUR_PER_MWH, out[row])
+        _cheapest_plan(table[row], initial[row], prices, usual_kw[row], spread, out[row])
 
 
-def cheapest_schedules(stores: Stores, prices_eur_per_mwh: FloatArray) -> FloatArray:
-    """For each store, the plan that earns most at these prices, after fuel and wear."""
+def cheapest_plans(stores: Stores, prices: FloatArray, usual_kw: FloatArray, spread: float) -> FloatArray:
+    """The plans that earn most after fuel, wear, and a spread on any departure from the usual power."""
     out = np.empty((len(stores), stores.step_count))
-    prices = np.array(prices_eur_per_mwh, dtype=float)
-    over_rows(_schedule_rows, len(stores), stores.table, stores.initial_kwh, prices, out)
+    prices, usual_kw = (
+        np.array(prices, dtype=float).reshape(stores.step_count),
+        np.ascontiguousarray(usual_kw),
+    )
+    spread += TIE_BREAK_EUR_PER_MWH
+    over_rows(_plan_rows, len(stores), stores.table, stores.initial_kwh, prices, usual_kw, spread, out)
     return out
 
 
+def cheapest_schedules(stores: Stores, prices_eur_per_mwh: FloatArray) -> FloatArray:
+    """The spot-optimal schedules. A store rests, and a plant without one feeds in full, unless more pays."""
+    return cheapest_plans(stores, prices_eur_per_mwh, stores.max_kw * (stores.per_kw_fed == 0), 0.0)
+
+
 @kernel
-def follow_rows(
-    first: int, stop: int, table: FloatArray, initial: FloatArray, power_kw: FloatArray, out: FloatArray
-) -> None:
-    """The state after each step of a plan."""
-    for row in range(first, stop):
-        state = initial[row]
+def _follow(table: FloatArray, initial: FloatArray, power_kw: FloatArray, out: FloatArray) -> None:
+    for row in range(len(table)):
+        store, state = table[row], initial[row]
         for t in range(table.shape[2]):
-            state = out[row, t] = table[row, KEEP, t] * state + gain(table[row], t, power_kw[row, t])
+            state = out[row, t] = store[KEEP, t] * state + gain(store, t, power_kw[row, t])
+
+
+def states_after(stores: Stores, power_kw: FloatArray) -> FloatArray:
+    """`Stores.states_kwh`, compiled."""
+    out = np.empty((len(stores), stores.step_count))
+    _follow(stores.table, stores.initial_kwh, np.ascontiguousarray(power_kw).reshape(out.shape), out)
+    return out

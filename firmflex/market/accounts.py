@@ -10,7 +10,7 @@ from firmflex.market.settlement import Tariff, cents
 
 
 class Accounts:
-    """Arrays are devices by the day's steps. Each device is paid what its own power is worth at the tariff."""
+    """Arrays are devices by the day's steps. A device is paid what its own power is worth at the tariff."""
 
     def __init__(self, steps: range, schedule_kw: FloatArray) -> None:
         self.steps = steps

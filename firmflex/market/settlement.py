@@ -30,7 +30,7 @@ def worse_by(spread: float, price: FloatArray, power_kw: FloatArray) -> FloatArr
 
 @dataclass(frozen=True, slots=True)
 class Tariff:
-    """The prices of one day, by step. Reserve prices are by product; capacity is zero where nothing was won."""
+    """One day's prices by step, and for reserve by product. Capacity is zero where nothing was won."""
 
     steps: range
     day_ahead_eur_per_mwh: FloatArray
@@ -77,7 +77,7 @@ def pool_cents(
     activations: Iterable[Activation],
     metered_kw: FloatArray,
 ) -> Mapping[str, int]:
-    """What the markets owe the pool for a day, by item. Whatever was neither traded nor requested is imbalance."""
+    """What the markets owe the pool for a day. What was neither traded nor requested is imbalance."""
     steps, imbalance_kw = tariff.steps, metered_kw.copy()
     eur: dict[str, float] = {}
     for trade in trades:

@@ -48,7 +48,7 @@ def _array(given: Any) -> FloatArray:
         values = np.array(given)
         if values.dtype.kind not in "fiu":
             raise ValueError("an array holds something other than numbers")
-    elif isinstance(given, Ext) and given.code == ARRAY_EXTENSION and len(data := given.data):
+    elif isinstance(given, Ext) and given.code == ARRAY_EXTENSION and (data := bytes(given.data)):
         if len(data) < (start := 1 + 4 * data[0]):
             raise ValueError("an array is cut short")
         values = np.frombuffer(data, "<f8", offset=start).reshape(struct.unpack_from(f"<{data[0]}I", data, 1))

@@ -118,9 +118,10 @@ class Exchange:
         last_id, last_reply = self._answered.get((sender, body.lane), (-1, None))
         if request.id == last_id and last_reply is not None:
             self._reply(sender, request, last_reply)
-        if request.id <= last_id or not request.expires_at >= self.clock.now():
+        if request.id <= last_id or (body.timed and not request.expires_at >= self.clock.now()):
             return
-        self.clock.observe(request.sent_at)
+        if body.timed:
+            self.clock.observe(request.sent_at)
         self._answered[sender, body.lane] = request.id, None
         try:
             reply = handler(sender, body)

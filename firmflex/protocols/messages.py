@@ -25,10 +25,11 @@ class Address(NamedTuple):
     container: str
 
 
-class Body(Struct, tag=True, frozen=True, gc=False):
+class Body(Struct, tag=True, gc=False):
     """A sender has one request at a time under way to a receiver in each lane."""
 
     lane: ClassVar[str] = "trade"
+    timed: ClassVar[bool] = True
 
 
 class Done(Body):
@@ -45,8 +46,9 @@ class Failure(Body):
 
 
 class Join(Body):
-    """To an aggregator. A sub-aggregator gives no count."""
+    """To an aggregator. A sub-aggregator gives no count. A newcomer may not know the time yet."""
 
+    timed: ClassVar[bool] = False
     devices: int | None
 
 

@@ -15,7 +15,7 @@ from firmflex.protocols.messages import Address
 
 
 class OperatorSide:
-    """`activation` gives, by product, the share to call in each of the `steps`. No one else knows it ahead."""
+    """`activation` gives, by product, the share to call in each of `steps`. No one else knows it ahead."""
 
     def __init__(
         self,

@@ -32,7 +32,8 @@ class Day:
         first = steps.start - self.accounts.steps.start
         columns = slice(first, first + len(steps))
         total: FloatArray = self.accounts.working_kw[:, columns].sum(axis=0)
-        return total + self.pool_working_kw[:, columns].sum(axis=0)
+        total += self.pool_working_kw[:, columns].sum(axis=0)
+        return total
 
 
 class Pool:
@@ -152,7 +153,7 @@ def _column(day: Day, replies: dict[Address, AnyBody], name: str, fallback_kw: F
 
 
 def _meter(day: Day, step: int, replies: dict[Address, AnyBody]) -> tuple[float, dict[str, float]]:
-    """A member without a reading counts as having run its working point, and so as having delivered nothing."""
+    """A member without a reading counts as having run its working point, and so delivered nothing."""
     accounts, column = day.accounts, step - day.accounts.steps.start
     accounts.metered_kw[:, column] = _column(day, replies, "power_kw", accounts.working_kw[:, column])
     power_kw, delivered_kw = float(accounts.metered_kw[:, column].sum()), accounts.delivered_kw(step)

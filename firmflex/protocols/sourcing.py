@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 class Sourcing:
     """Collects offers, answers price rounds from them and from sub-aggregators, and places the shares.
 
-    `shares_kw` is what each own device has accepted. It belongs to the day's accounts and is written in place.
+    `shares_kw` is what each own device has accepted: a view into the day's accounts, written in place.
     """
 
     def __init__(self, line: Line, roster: Roster, product: Product, shares_kw: FloatArray) -> None:
@@ -105,7 +105,7 @@ class Sourcing:
         """Ask the chosen members to hold what is missing from this total. `held` then tells the outcome."""
         quotas = self._quotas((total_kw - self.held.power_kw).clip(min=0))
         added_kw = self._book.shares_kw(quotas.pop(None))
-        chosen = added_kw.any(axis=1)
+        chosen = added_kw.sum(axis=1) > 0
         asked = {
             agent: self.shares_kw[self._roster.rows[agent]] + added_kw[rows]
             for agent, rows in self._offered.items()
