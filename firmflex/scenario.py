@@ -21,6 +21,8 @@ class Scenario:
     recovery_lead_minutes: int = 30
     intraday_spread_eur_per_mwh: float = 5.0
     imbalance_spread_eur_per_mwh: float = 50.0
+    joint_planning: bool = True
+    aggregator_fee: float = 0.0
     devices_per_agent: int | None = None
     agents_per_sub_aggregator: int | None = None
     seed: int = 0

@@ -15,6 +15,7 @@ def share_of_optimum(checked):
     return float(re.search(r"\(([\d.]+)%\)", checked.stdout)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", range(0, 24, 4))
 def test_apartment_forms_afrr_neg_near_the_optimum_in_every_block(hour, shared, audit, tmp_path):
     scenario = shared / "scenarios/apartment/scenario.yaml"
@@ -24,6 +25,7 @@ def test_apartment_forms_afrr_neg_near_the_optimum_in_every_block(hour, shared, 
     assert share_of_optimum(audit(scenario, tmp_path, "--optimum")) >= 98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("product", ["fcr", "mfrr_pos", "day_ahead_neg", "intraday_pos"])
 def test_other_products_pass_the_audit(product, audit, tmp_path):
     scenario = random_scenario(2, count=60)

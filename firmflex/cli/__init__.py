@@ -9,21 +9,32 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pkgutil import iter_modules
 
 from firmflex.errors import FirmFlexError, InputError
 
-COMMANDS = ("demo", "run", "pool", "series", "clear")
+
+def add_commands(parser: argparse.ArgumentParser, package: str, title: str, metavar: str) -> None:
+    """Add a subcommand for each module of a package that can `configure` one."""
+    commands = parser.add_subparsers(title=title, metavar=metavar, required=True)
+    for name in command_names(package):
+        module = import_module(f"{package}.{name.replace('-', '_')}")
+        about = module.__doc__ or ""
+        command = commands.add_parser(name, help=about.partition("\n")[0], description=about)
+        command.set_defaults(execute=getattr(module, "execute", None))
+        module.configure(command)
+
+
+def command_names(package: str = __name__) -> list[str]:
+    names = (module.name for module in iter_modules(import_module(package).__path__))
+    return [
+        name.replace("_", "-") for name in names if hasattr(import_module(f"{package}.{name}"), "configure")
+    ]
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="firmflex", description="Pool small devices into firm reserve.")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
-        module = import_module(f"firmflex.cli.{name}")
-        about = module.__doc__ or ""
-        command = commands.add_parser(name, help=about.partition("\n")[0], description=about)
-        module.configure(command)
-        command.set_defaults(execute=module.execute)
+    add_commands(parser, __name__, "commands", "COMMAND")
     return parser
 
 

@@ -14,6 +14,7 @@ class Bid:
     price: float
     awarded_kw: float = 0.0
     price_paid: float = 0.0
+    managed: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ class ReserveMarket:
 
     Exactly one of `capacity_price` (EUR/MW/h, known ahead) and `results` (known only afterwards) is given.
     `activation` is the share of the awarded power that is called. Bidders never see it ahead, and price
-    their bids with `expected_activation`.
+    their bids with `expected_activation`. With `hold_minutes`, stores are managed instead of firm.
     """
 
     product: str
@@ -27,3 +27,4 @@ class ReserveMarket:
     min_bid_kw: float = 1000.0
     bid_step_kw: float = 1000.0
     expected_activation: float = 0.05
+    hold_minutes: int | None = None

@@ -8,7 +8,8 @@ from firmflex.arrays import FloatArray
 from firmflex.devices.connector import Connector
 from firmflex.errors import FirmFlexError
 from firmflex.flexibility.envelope import CAP
-from firmflex.flexibility.group import Outlook, StoreGroup
+from firmflex.flexibility.group import Outlook
+from firmflex.flexibility.interface import Flexibility
 from firmflex.flexibility.ledger import HoldKey
 from firmflex.market.products import Product
 from firmflex.market.settlement import FUEL_AND_WEAR, cents
@@ -35,14 +36,14 @@ class DeviceSide:
 
     def __init__(
         self,
-        plan: Callable[[Outlook], StoreGroup],
+        plan: Callable[[Outlook], Flexibility],
         connector: Connector,
         aggregators: Collection[Address],
         recorder: Address | None = None,
     ) -> None:
         self._make_group, self._connector = plan, connector
         self.aggregators, self._recorder = aggregators, recorder
-        self._planned: StoreGroup | None = None
+        self._planned: Flexibility | None = None
         self._step = -1
         self._reading: m.Reading | None = None
         self._activation: dict[str, dict[str, float]] = {}
@@ -63,7 +64,7 @@ class DeviceSide:
         return sender == self._recorder if isinstance(body, m.ReportRequest) else sender in self.aggregators
 
     @property
-    def group(self) -> StoreGroup:
+    def group(self) -> Flexibility:
         if self._planned is None:
             raise FirmFlexError("no prices have come to plan with")
         return self._planned

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from firmflex.cli import COMMANDS, main
+from firmflex.cli import command_names, main
 from firmflex.files.scenario_writer import write_scenario
 from tests.fleets import battery, market, scenario_of
 
@@ -19,13 +19,13 @@ def scenario(tmp_path):
 def test_help_of_every_command_loads_no_heavy_library():
     program = (
         "import contextlib, sys\n"
-        "from firmflex.cli import COMMANDS, main\n"
-        "for command in COMMANDS:\n"
+        "from firmflex.cli import command_names, main\n"
+        "for command in command_names():\n"
         "    with contextlib.suppress(SystemExit): main([command, '--help'])\n"
         "print({'numpy', 'pandas', 'numba', 'mango', 'highspy', 'rich', 'yaml'} & set(sys.modules))"
     )
     shown = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
-    assert shown.count("usage: firmflex") == len(COMMANDS)
+    assert shown.count("usage: firmflex") == len(command_names()) >= 5
     assert shown.endswith("set()\n")
 
 
