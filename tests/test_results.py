@@ -33,9 +33,9 @@ def test_files_have_the_documented_columns_and_formats(tmp_path):
             "2025-05-01T04:00:00+02:00,battery-0,afrr_pos,1000.000000",
         ],
         "bids": [
-            "product,start,end,power_kw,price,awarded_kw,price_paid",
+            "product,start,end,power_kw,price,awarded_kw,price_paid,firmness",
             "afrr_pos,2025-05-01T04:00:00+02:00,2025-05-01T08:00:00+02:00,"
-            "1000.000000,10.000000,1000.000000,10.000000",
+            "1000.000000,10.000000,1000.000000,10.000000,firm",
         ],
         "dispatch": ["time,device,power_kw", "2025-05-01T00:00:00+02:00,battery-0,2.500000"],
         "trades": [

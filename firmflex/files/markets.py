@@ -73,6 +73,7 @@ class MarketReader:
             min_bid_kw=values["min_bid_kw"],
             bid_step_kw=values["bid_step_kw"],
             expected_activation=values["expected_activation"],
+            hold_minutes=values["hold_minutes"],
         )
 
     def _over_steps(

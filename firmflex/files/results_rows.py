@@ -26,6 +26,7 @@ COLUMNS: dict[str, dict[str, type]] = {
         "price": float,
         "awarded_kw": float,
         "price_paid": float,
+        "firmness": str,
     },
     "dispatch": {"time": Step, "device": str, "power_kw": float},
     "trades": {"market": str, "traded_at": Step, "time": Step, "power_kw": float, "price_eur_per_mwh": float},
@@ -57,6 +58,7 @@ def record_rows(outcome: Outcome) -> dict[str, Iterator[Row]]:
                 bid.price,
                 bid.awarded_kw,
                 bid.price_paid,
+                "managed" if bid.managed else "firm",
             )
             for bid in outcome.bids
         ),

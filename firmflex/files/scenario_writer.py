@@ -57,6 +57,8 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
         "recovery_lead_minutes": scenario.recovery_lead_minutes,
         "intraday_spread_eur_per_mwh": float(scenario.intraday_spread_eur_per_mwh),
         "imbalance_spread_eur_per_mwh": float(scenario.imbalance_spread_eur_per_mwh),
+        "joint_planning": bool(scenario.joint_planning),
+        "aggregator_fee": float(scenario.aggregator_fee),
         "markets": markets,
     }
     text = f"# {' '.join(scenario.title.split())}\n" + yaml.safe_dump(spec, sort_keys=False)
@@ -77,6 +79,8 @@ def _market(market: ReserveMarket, series: dict[str, FloatArray]) -> dict[str, A
         while name in series:
             name += "_"
         keys[key], series[name] = name, values
+    if market.hold_minutes is not None:
+        keys["hold_minutes"] = int(market.hold_minutes)
     return keys | {
         "min_bid_kw": float(market.min_bid_kw),
         "bid_step_kw": float(market.bid_step_kw),

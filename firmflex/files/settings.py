@@ -14,6 +14,7 @@ class Type(StrEnum):
     TIMEZONE = "the name of a time zone"
     WHOLE = "a whole number"
     NUMBER = "a number"
+    FLAG = "true or false"
     VARYING = "a number or the name of a series"
     FILE = "the path of a file"
     ROWS = "a list, or the path of a table"
@@ -70,6 +71,16 @@ SCENARIO_SETTINGS = (
         unit="EUR/MWh",
         least=0,
     ),
+    Setting("joint_planning", Type.FLAG, "Whether devices plan for reserve prices as well as spot", True),
+    Setting(
+        "aggregator_fee",
+        Type.NUMBER,
+        "The aggregator's share of the gain",
+        0.0,
+        unit="share",
+        least=0,
+        most=1,
+    ),
     Setting("devices_per_agent", Type.WHOLE, "How many devices an agent speaks for", least=1, most=10_000),
     Setting("agents_per_sub_aggregator", Type.WHOLE, "Device agents under each sub-aggregator", least=1),
     Setting("markets", Type.MAPPING, "The reserve markets, by product"),
@@ -99,4 +110,12 @@ MARKET_SETTINGS = (
     Setting("energy_price", Type.VARYING, "Price of activated energy, if not day-ahead", unit="EUR/MWh"),
     Setting("min_bid_kw", Type.NUMBER, "Smallest bid", 1000.0, unit="kW", least=0),
     Setting("bid_step_kw", Type.NUMBER, "Step of bid sizes", 1000.0, unit="kW", least=0, above_least=True),
+    Setting(
+        "hold_minutes",
+        Type.WHOLE,
+        "How long a managed store can hold full power",
+        least=STEP_MINUTES,
+        most=1440,
+        multiple_of=STEP_MINUTES,
+    ),
 )

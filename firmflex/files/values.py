@@ -17,6 +17,7 @@ from firmflex.files.settings import Setting, Type
 
 # Keys such as `x-battery` are the user's own, as a place for YAML anchors.
 _OWN_KEYS = "x_"
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def read_settings(
@@ -137,6 +138,7 @@ _PARSERS: dict[Type, Callable[[str, Setting], object]] = {
     Type.TIMEZONE: _timezone,
     Type.WHOLE: _whole,
     Type.NUMBER: _number,
+    Type.FLAG: lambda text, setting: _FLAGS.get(text.lower()),
     Type.VARYING: _varying,
     Type.MAPPING: lambda text, setting: None,
 }

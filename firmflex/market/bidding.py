@@ -26,6 +26,7 @@ class Lot:
     energy_price_eur_per_mwh: FloatArray
     expected_activation: float
     likely_prices: FloatArray
+    hold_minutes: int | None = None
 
 
 def best_price(lot: Lot, cost: float) -> float:

@@ -38,6 +38,7 @@ def announce(market: ReserveMarket, horizon: Horizon, day: date) -> list[Lot]:
                 energy_price(market, horizon.columns(steps)),
                 market.expected_activation,
                 likely[np.isfinite(likely)],
+                market.hold_minutes,
             )
         )
     return lots

@@ -67,7 +67,9 @@ class AggregatorSide:
 
 async def secure(sourcing: Sourcing, lot: Lot, method: Method) -> float | None:
     """Have members hold the largest product of the lot's sizes. Returns the proven gap, if there is one."""
-    call = m.CallForFlexibility(lot.product, lot.energy_price_eur_per_mwh, price_limit_eur_per_mwh(lot))
+    call = m.CallForFlexibility(
+        lot.product, lot.energy_price_eur_per_mwh, price_limit_eur_per_mwh(lot), lot.hold_minutes
+    )
     for _ in range(MOST_ATTEMPTS):
         await sourcing.call(call)
         assembly = await _assemble(sourcing, lot.size, method)

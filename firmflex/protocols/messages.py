@@ -106,6 +106,7 @@ class CallForFlexibility(Body):
     product: Product
     energy_price_eur_per_mwh: FloatArray
     price_limit_eur_per_mwh: float | None = None
+    hold_minutes: int | None = None
 
 
 class Offer(Body):

@@ -24,6 +24,15 @@ def test_a_saved_scenario_loads_as_it_was(tmp_path, start):
             np.testing.assert_allclose(getattr(loaded.markets[name], key), getattr(market, key), rtol=1e-12)
 
 
+def test_planning_keys_survive_saving(tmp_path):
+    scenario = demo_scenario(6)
+    markets = {"afrr_pos": replace(scenario.markets["afrr_pos"], hold_minutes=60)}
+    saved = replace(scenario, markets=markets, joint_planning=False, aggregator_fee=0.2)
+    loaded = load_scenario(write_scenario(saved, tmp_path))
+    assert (loaded.joint_planning, loaded.aggregator_fee) == (False, 0.2)
+    assert loaded.markets["afrr_pos"].hold_minutes == 60
+
+
 def test_published_results_are_refused_before_anything_is_written(tmp_path):
     scenario = demo_scenario(6)
     market = replace(scenario.markets["afrr_pos"], capacity_price=None, results={})
