@@ -1,0 +1,1 @@
+"""Offline analyses built on the core."""
