@@ -20,7 +20,8 @@ _PART = r"\d{1,4}|[a-zä]{3,9}"
 _SPELLING = re.compile(
     rf"{_WEEKDAY}(?P<a>{_PART})(?:st|nd|rd|th)?(?P<gap>[-./ ]+)"
     rf"(?P<b>{_PART})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{{1,4}})"
-    r"(?:(?:t|,? | - | at | um )(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
+    r"(?:(?:t|,? |; ?| - | at | um )(?P<hour>\d\d?)"
+    r"(?:[:.](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
     r" ?\(?(?P<zone>z|utc|gmt|cest|cet|mesz|mez)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?)?"
 )

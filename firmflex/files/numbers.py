@@ -11,6 +11,7 @@ import numpy as np
 from firmflex.arrays import FloatArray
 from firmflex.errors import InputError, Problem
 from firmflex.files.names import quoted
+from firmflex.files.spelling import DECIMAL_MARKS, Spelling, or_set
 from firmflex.files.table import NOTE_KEYS, Table
 from firmflex.files.workbook import StoredNumber
 
@@ -31,11 +32,12 @@ _CURRENCY = re.compile(r"^([+-]?)(?:€|eur) ?| ?(?:€|eur)(?:/mwh)?$", re.IGNO
 class AmbiguousNumberError(ValueError):
     """Text such as `1.234`, where nothing shows which mark is the decimal one."""
 
-    def problem(self, place: str, label: str) -> Problem:
+    def problem(self, place: str, label: str, spelling: Spelling | None = None) -> Problem:
         text = str(self)
         whole, fraction = re.sub("[.,]", "", text), text.replace(",", ".")
         cause = f"{label} is {text!r}, and the file does not show whether that is a fraction or {whole}"
-        return Problem(place, cause, f"Write {fraction}0 or {whole}")
+        setting = or_set(spelling, "decimal_mark", " or ".join(DECIMAL_MARKS))
+        return Problem(place, cause, f"Write {fraction}0 or {whole}{setting}")
 
 
 def is_placeholder(text: str) -> bool:
@@ -125,6 +127,8 @@ class NumberReader:
         try:
             if self.table.typed:
                 return {text: parse_typed(text, unit) for text in distinct}
+            if self.table.spelling and (given := self.table.spelling.decimal_mark):
+                return {text: parse_number(text, DECIMAL_MARKS[given], unit) for text in distinct}
             if self.table.separator == "," and "," not in "".join(distinct) and not self._has_quoted_comma:
                 return {text: parse_number(text, ".", unit) for text in distinct}
             try:
@@ -134,7 +138,8 @@ class NumberReader:
                 return {text: parse_number(text, mark, unit) for text in distinct}
         except AmbiguousNumberError as error:
             row = next((row for row, cell in enumerate(cells) if str(error) in _bare(cell)), 0)
-            raise InputError(error.problem(self.table.place(row), self.table.labels[key])) from None
+            problem = error.problem(self.table.place(row), self.table.labels[key], self.table.spelling)
+            raise InputError(problem) from None
 
     def column(
         self, key: str, problems: list[Problem], unit: str = "share", gaps: bool = False

@@ -11,10 +11,10 @@ import numpy as np
 
 from firmflex.devices.kinds import DeviceType, Session
 from firmflex.errors import MOST_PROBLEMS_SHOWN, InputError, Problem, refuse
+from firmflex.files import times
 from firmflex.files.names import choose_from, quoted
 from firmflex.files.numbers import NumberReader
 from firmflex.files.table import Table
-from firmflex.files.times import clock_change, instants, read_times
 from firmflex.timeline import STEP_SECONDS
 
 SESSION_COLUMNS = ("device", "arrive", "leave", "soc", "target_soc")
@@ -91,7 +91,7 @@ def _shares(numbers: NumberReader, key: str, problems: list[Problem]) -> list[fl
 
 def _stays(table: Table, zone: tzinfo, problems: list[Problem]) -> dict[str, list[_Stay]]:
     try:
-        arrivals, departures = read_times(table, table.columns["arrive"], table.columns["leave"])
+        arrivals, departures = times.read_times(table, table.columns["arrive"], table.columns["leave"])
     except InputError as error:
         problems += error.problems
         return {}
@@ -106,14 +106,10 @@ def _stays(table: Table, zone: tzinfo, problems: list[Problem]) -> dict[str, lis
 
 
 def _stay(table: Table, row: int, arrive: datetime, leave: datetime, zone: tzinfo) -> _Stay | Problem:
-    arrivals, departures = instants(arrive, zone), instants(leave, zone)
-    possible = [_Stay(start, end, row) for start in arrivals for end in departures if start < end]
-    if len(possible) == 1:
-        return possible[0]
-    if arrivals and departures and not possible:
-        cause = f"leave ({table.columns['leave'][row]}) is not after arrive ({table.columns['arrive'][row]})"
-        return Problem(table.place(row), cause, "Correct one of them")
-    return clock_change(table.place(row), arrive if len(arrivals) != 1 else leave, zone)
+    found = times.stay(table, row, arrive, leave, zone)
+    if isinstance(found, Problem):
+        return found
+    return _Stay(*found, row) if found[0] < found[1] else times.not_after(table, row)
 
 
 def _overlaps(table: Table, stays: list[_Stay]) -> Iterator[Problem]:

@@ -1,6 +1,6 @@
 """From a file's own intervals to quarter-hour steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
@@ -13,6 +13,7 @@ from firmflex.files.table import Table
 from firmflex.timeline import STEP_SECONDS, Horizon, start_of
 
 MOST_STEPS = 10_000_000
+MOST_FILLED = 40_000_000
 HOUR_SECONDS = 3600
 _MOST_GAPS_NAMED = 5
 
@@ -38,22 +39,58 @@ class Series:
         return self.values[first : first + len(wanted)].copy()
 
     def gaps(self, within: range) -> list[range]:
-        inside = self.steps[(self.steps >= within.start) & (self.steps < within.stop)]
-        edges = np.concatenate([[within.start - 1], inside, [within.stop]])
-        return [range(edges[at] + 1, edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > 1)]
+        return gaps_in(self.steps, within)
+
+
+def gaps_in(given: IntArray, within: range) -> list[range]:
+    inside = given[(given >= within.start) & (given < within.stop)]
+    edges = np.concatenate([[within.start - 1], inside, [within.stop]])
+    return [range(edges[at] + 1, edges[at + 1]) for at in np.flatnonzero(np.diff(edges) > 1)]
+
+
+def merged(
+    names: Sequence[str], times: Sequence[IntArray], values: Sequence[FloatArray], unit_seconds: int
+) -> tuple[IntArray, FloatArray]:
+    """The values of several files in rising time. Files may overlap where they agree."""
+    order = np.argsort(np.concatenate(times), kind="stable")
+    all_times, all_values = np.concatenate(times)[order], np.concatenate(values)[order]
+    file = np.repeat(np.arange(len(names)), [len(part) for part in times])[order]
+    again = np.diff(all_times, prepend=-1) == 0
+    for at in np.flatnonzero(again & ~np.isclose(all_values, np.roll(all_values, 1), rtol=1e-12, atol=0))[:1]:
+        when = datetime.fromtimestamp(all_times[at] * unit_seconds, UTC).isoformat()
+        cause = f"{when} is {all_values[at]:g} here, but {all_values[at - 1]:g} in {names[file[at - 1]]}"
+        raise InputError(Problem(names[file[at]], cause, "Keep each time in only one of the files"))
+    return all_times[~again], all_values[~again]
+
+
+def filled(
+    place: str, times: IntArray, values: FloatArray, span: range, fill: str
+) -> tuple[IntArray, FloatArray]:
+    """The gaps between the first and last value closed. Only `zero` also fills the rest of the span."""
+    if fill != "zero":
+        span = range(times[0], times[-1] + 1) if len(times) else range(0)
+    if len(span) > MOST_FILLED:
+        raise InputError(Problem(place, f"fill would make over {MOST_FILLED:,} values", "Check the years"))
+    every = np.arange(span.start, span.stop)
+    if fill == "linear" and len(times):
+        return every, np.interp(every, times, values)
+    if fill == "previous":
+        return every, values[np.searchsorted(times, every, side="right") - 1]
+    return every, np.bincount(times - span.start, values, len(every)).astype(np.float64)
 
 
 def describe(periods: Sequence[range], zone: tzinfo) -> str:
-    def when(step: int) -> str:
-        return start_of(step).astimezone(zone).isoformat(timespec="minutes")
+    return name_periods(periods, lambda step: start_of(step).astimezone(zone).isoformat(timespec="minutes"))
 
+
+def name_periods(periods: Sequence[range], when: Callable[[int], str]) -> str:
     named = ", ".join(f"{when(period.start)} to {when(period.stop)}" for period in periods[:_MOST_GAPS_NAMED])
     more = len(periods) - _MOST_GAPS_NAMED
     return f"{named} and in {more} more periods" if more > 0 else named
 
 
-def interval_ends(table: Table, starts: IntArray, zone: tzinfo) -> IntArray:
-    """Where each row's interval ends. The resolution is the longest interval that all the times keep to."""
+def distinct_times(table: Table, starts: IntArray, zone: tzinfo) -> IntArray:
+    """The distances between the sorted times. A time that is given twice is refused."""
     order = np.argsort(starts, kind="stable")
     distances = np.diff(starts[order])
     refuse(
@@ -65,6 +102,12 @@ def interval_ends(table: Table, starts: IntArray, zone: tzinfo) -> IntArray:
         )
         for at in np.flatnonzero(distances == 0)
     )
+    return distances
+
+
+def interval_ends(table: Table, starts: IntArray, zone: tzinfo) -> IntArray:
+    """Where each row's interval ends. The resolution is the longest interval that all the times keep to."""
+    distances = distinct_times(table, starts, zone)
     seconds = int(np.gcd.reduce(distances)) or STEP_SECONDS
     refuse(
         Problem(table.place(row), "the time does not start a quarter hour", "Give the start of each interval")
@@ -95,5 +138,5 @@ def on_steps(place: str, label: str, starts: IntArray, ends: IntArray, values: F
     seconds = np.minimum(ends[row], (step + 1) * STEP_SECONDS) - np.maximum(starts[row], step * STEP_SECONDS)
     steps, index = np.unique(step, return_inverse=True)
     means = np.bincount(index, values[row] * (seconds / STEP_SECONDS)).astype(np.float64)
-    filled = np.bincount(index, seconds) == STEP_SECONDS
-    return Series(place, label, steps[filled], means[filled], span)
+    whole = np.bincount(index, seconds) == STEP_SECONDS
+    return Series(place, label, steps[whole], means[whole], span)

@@ -4,12 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.names import choose_from, key_of, quoted
+from firmflex.files.spelling import Spelling, or_set
 from firmflex.files.text import decode, read_bytes
 from firmflex.files.workbook import is_workbook, sheets
 
@@ -34,7 +35,7 @@ class Table:
     """Trimmed cells by column. `columns`, `labels` and `units` go by the key of each column's label.
 
     `separator` is empty for a workbook. A table is `typed` where it comes from YAML, whose dot is always a
-    decimal point.
+    decimal point. `spelling` is None where the user has no way to give one.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Table:
     separator: str = ""
     typed: bool = False
     units: dict[str, str] = field(default_factory=dict)
+    spelling: Spelling | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -55,6 +57,19 @@ class Table:
     @property
     def header_place(self) -> str:
         return f"{self.name}, line {self.header_line}"
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        columns = {key: [cells[row] for row in rows] for key, cells in self.columns.items()}
+        return replace(self, columns=dict(columns), lines=[self.lines[row] for row in rows])
+
+    def need_rows(self) -> None:
+        if not self.lines:
+            raise InputError(
+                Problem(self.header_place, "no rows follow the header", "Add a row for each time")
+            )
+
+    def first_of(self, *keys: str) -> str | None:
+        return next((key for key in keys if key in self.columns), None)
 
     def missing(self, keys: Iterable[str]) -> list[Problem]:
         found = ", ".join(self.labels.values())
@@ -76,27 +91,65 @@ class Table:
         return problems
 
 
-def read_table(path: Path, wanted: str, *tests: HeaderTest) -> Table:
+def read_table(path: Path, wanted: str, *tests: HeaderTest, spelling: Spelling | None = None) -> Table:
     """The table under the first row that passes for a header. `wanted` describes that row in a message.
 
     A later test is tried only where no row passes the one before.
     """
-    content = read_bytes(path)
+    return parse_table(read_bytes(path), path.name, wanted, tests, spelling)
+
+
+def parse_table(
+    content: bytes, name: str, wanted: str, tests: Sequence[HeaderTest], spelling: Spelling | None
+) -> Table:
     if not content.strip():
-        raise InputError(Problem(path.name, "the file is empty", f"Start the table with {wanted}"))
-    for is_header in tests:
-        if (table := _find_table(content, path.name, is_header)) is not None:
-            return table
-    raise InputError(Problem(path.name, "no header row was found", f"Start the table with {wanted}"))
+        raise InputError(Problem(name, "the file is empty", f"Start the table with {wanted}"))
+    renamed = {key_of(label): key for key, label in spelling.columns} if spelling else {}
+    for is_header in [_after_renaming(test, renamed) for test in tests] + [_has_any(renamed)] * bool(renamed):
+        if (table := _find_table(content, name, is_header, spelling)) is not None:
+            return _renamed(replace(table, spelling=spelling))
+    remedy = f"Start the table with {wanted}" + or_set(spelling, "columns", "the labels that the file has")
+    raise InputError(Problem(name, "no header row was found", remedy))
 
 
-def _find_table(content: bytes, name: str, is_header: HeaderTest) -> Table | None:
+def _after_renaming(test: HeaderTest, renamed: dict[str, str]) -> HeaderTest:
+    return lambda keys: test([renamed.get(key, key) for key in keys])
+
+
+def _has_any(labels: Iterable[str]) -> HeaderTest:
+    return lambda keys: len(keys) > 1 and not set(labels).isdisjoint(keys)
+
+
+def _renamed(table: Table) -> Table:
+    """A mapped column takes its new key, and displaces any column that had that key."""
+    if not (table.spelling and table.spelling.columns):
+        return table
+    refuse(
+        Problem(
+            table.header_place,
+            f"columns gives {quoted(label)} for {key}, but no column has that name",
+            choose_from(label, table.labels.values()),
+        )
+        for key, label in table.spelling.columns
+        if key_of(label) not in table.columns
+    )
+    mapped = {key: key_of(label) for key, label in table.spelling.columns}
+    old = mapped | {key: key for key in table.columns if key not in mapped and key not in mapped.values()}
+    return replace(
+        table,
+        labels={key: table.labels[was] for key, was in old.items()},
+        columns={key: table.columns[was] for key, was in old.items()},
+        units={key: table.units[was] for key, was in old.items() if was in table.units},
+    )
+
+
+def _find_table(content: bytes, name: str, is_header: HeaderTest, spelling: Spelling | None) -> Table | None:
     if is_workbook(content):
         for sheet in sheets(content, name):
             if header := _find_header(rows := enumerate(sheet, 1), is_header):
                 return _table(name, *header, rows, separator="")
         return None
-    text = decode(content, name)
+    text = decode(content, name, spelling)
     separator = _separator(text, is_header)
     header = _find_header(csv_rows := _csv_rows(text, separator, name), is_header)
     return _table(name, *header, csv_rows, separator) if header else None

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from firmflex.errors import InputError, Problem
+from firmflex.files.spelling import Spelling, or_set
 
 MOST_BYTES = 256 * 2**20
 
@@ -33,28 +34,29 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, name: str) -> str:
+def decode(content: bytes, name: str, spelling: Spelling | None = None) -> str:
     """The text of a file, with every line ending as a newline."""
-    encoding = _encoding(content)
+    encoding = _encoding(content) or (spelling and spelling.encoding)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding or _NOT_WESTERN.search(content):
             line = content.count(b"\n", 0, error.start) + 1
-            raise _not_text(f"{name}, line {line}") from None
+            raise _not_text(f"{name}, line {line}", spelling) from None
         try:
             text = content.decode("cp1252")
         except UnicodeDecodeError:
-            raise _not_text(name) from None
+            raise _not_text(name, spelling) from None
     if "\0" in text:
-        raise _not_text(name)
+        raise _not_text(name, spelling)
     # Joined exports carry a mark in the middle, and DOS tools end a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _not_text(place: str) -> InputError:
-    cause = "this is not text in one of the encodings UTF-8, UTF-16 and Windows-1252"
-    return InputError(Problem(place, cause, "Save the file as UTF-8"))
+def _not_text(place: str, spelling: Spelling | None) -> InputError:
+    tried = (spelling and spelling.encoding) or "one of the encodings UTF-8, UTF-16 and Windows-1252"
+    remedy = "Save the file as UTF-8" + or_set(spelling, "encoding", "its code page, such as cp1250")
+    return InputError(Problem(place, f"this is not text in {tried}", remedy))
 
 
 def _encoding(content: bytes) -> str | None:

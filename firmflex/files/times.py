@@ -1,5 +1,6 @@
 """Columns of times: the order of day and month, and local times across the clock changes."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
@@ -10,9 +11,13 @@ from firmflex.arrays import IntArray
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.dates import parse_time
 from firmflex.files.names import quoted
+from firmflex.files.spelling import DATE_ORDERS, REPEATED_HOURS, Spelling, or_set
 from firmflex.files.table import Table
 
 _SPELL_IT = "Write it like 2025-05-01 14:30"
+_OTHER_ZONE = ("timezone", "the zone of the file, such as UTC")
+_SECONDS = re.compile(r"\d:\d\d:(?=\d\d)")
+_SECOND_OF = {f"{second:02}": second for second in range(60)}
 
 
 def read_times(table: Table, *columns: Sequence[str], consecutive: bool = False) -> list[list[datetime]]:
@@ -25,6 +30,8 @@ def read_times(table: Table, *columns: Sequence[str], consecutive: bool = False)
     # A text that starts with its year reads the same either way.
     month_first = {text: day_first[text] if text[:4].isdigit() else parse_time(text, False) for text in texts}
     readings = [{text: time for text, time in each.items() if time} for each in (day_first, month_first)]
+    if table.spelling and table.spelling.date_order:
+        readings = [readings[DATE_ORDERS.index(table.spelling.date_order)], {}]
     readings.sort(key=lambda known: (-len(known), _span(known)))
     known, other = readings
     refuse(
@@ -36,7 +43,8 @@ def read_times(table: Table, *columns: Sequence[str], consecutive: bool = False)
     if len(other) == len(known) and other != known and not (consecutive and _span(known) < _span(other)):
         row, cell = next((r, c) for column in columns for r, c in enumerate(column) if known[c] != other[c])
         cause = f"the file does not show whether {quoted(cell)} has the day or the month first"
-        raise InputError(Problem(table.place(row), cause, f"{_SPELL_IT}, or like 01.05.2025 14:30"))
+        remedy = _SPELL_IT + or_set(table.spelling, "date_order", " or ".join(DATE_ORDERS))
+        raise InputError(Problem(table.place(row), cause, remedy))
     return [[known[cell] for cell in column] for column in columns]
 
 
@@ -56,31 +64,87 @@ def instants(moment: datetime, zone: tzinfo) -> tuple[int, ...]:
     return (earlier, later) if earlier < later else ()
 
 
-def clock_change(place: str, moment: datetime, zone: tzinfo) -> Problem:
+def chosen_instants(moment: datetime, zone: tzinfo, spelling: Spelling | None) -> tuple[int, ...]:
+    """The `instants` of a lone time, less the one that the user has ruled out."""
+    found = instants(moment, zone)
+    if len(found) == 2 and spelling and spelling.repeated_hour:
+        return (found[REPEATED_HOURS.index(spelling.repeated_hour)],)
+    return found
+
+
+def stay(
+    table: Table, row: int, arrive: datetime, leave: datetime, zone: tzinfo
+) -> tuple[int, int] | Problem:
+    """The Unix times of a row's `arrive` and `leave`. Their order may settle one in the repeated hour."""
+    arrivals, departures = instants(arrive, zone), instants(leave, zone)
+    possible = [(start, end) for start in arrivals for end in departures if start <= end]
+    if len(possible) > 1:
+        starts, ends = (chosen_instants(moment, zone, table.spelling) for moment in (arrive, leave))
+        possible = [(start, end) for start, end in possible if start in starts and end in ends] or possible
+    if len(possible) == 1:
+        return possible[0]
+    if arrivals and departures and not possible:
+        return not_after(table, row)
+    return clock_change(table.place(row), arrive if len(arrivals) != 1 else leave, zone, table.spelling)
+
+
+def not_after(table: Table, row: int) -> Problem:
+    cause = f"leave ({table.columns['leave'][row]}) is not after arrive ({table.columns['arrive'][row]})"
+    return Problem(table.place(row), cause, "Correct one of them")
+
+
+def clock_change(place: str, moment: datetime, zone: tzinfo, spelling: Spelling | None = None) -> Problem:
     """The problem with a local time that does not mean exactly one instant."""
     fault = "occurs twice" if instants(moment, zone) else "does not exist"
     cause = f"{moment:%Y-%m-%d %H:%M} {fault} in {zone}, because the clocks change"
     example = moment.replace(tzinfo=zone).isoformat(timespec="minutes")
-    return Problem(place, cause, f"Correct the time, or add its offset, as in {example}")
+    setting = ("repeated_hour", " or ".join(REPEATED_HOURS)) if instants(moment, zone) else _OTHER_ZONE
+    remedy = f"Correct the time or add its offset, as in {example}{or_set(spelling, *setting)}"
+    return Problem(place, cause, remedy)
 
 
 def series_starts(table: Table, cells: Sequence[str], zone: tzinfo) -> IntArray:
     """The Unix time of each row of a series. The order of the rows tells the two autumn hours apart."""
-    (moments,) = read_times(table, cells, consecutive=True)
-    meanings = [instants(moment, zone) for moment in moments]
-    refuse(clock_change(table.place(row), moments[row], zone) for row, m in enumerate(meanings) if not m)
-    starts = np.array([meaning[0] for meaning in meanings], dtype=np.int64)
-    repeated = [row for row, meaning in enumerate(meanings) if len(meaning) == 2]
-    if not repeated:
-        return starts
-    if np.sign(np.diff(starts)).sum() < 0:
-        repeated.reverse()
-    count, seen = Counter(meanings[row] for row in repeated), set()
-    opening = meanings[int(starts.argmin())]
-    for row in repeated:
-        earlier, later = meaning = meanings[row]
-        # A time given once is the earlier one, unless the file begins within this repeated hour.
-        if meaning in seen or (count[meaning] == 1 and len(opening) == 2 and earlier < opening[1]):
-            starts[row] = later
-        seen.add(meaning)
+    minutes, seconds = _split_seconds(cells)
+    (moments,) = read_times(table, minutes, consecutive=True)
+    meanings = {
+        text: instants(moment, zone) for text, moment in dict(zip(minutes, moments, strict=True)).items()
+    }
+    if not all(meanings.values()):
+        skipped = (row for row, text in enumerate(minutes) if not meanings[text])
+        refuse(clock_change(table.place(row), moments[row], zone, table.spelling) for row in skipped)
+    starts: IntArray = np.array([meanings[text][0] for text in minutes]) + seconds
+    later = np.array([meanings[text][-1] for text in minutes]) + seconds
+    second_pass = _in_second_pass(starts, later, table.spelling)
+    starts[second_pass] = later[second_pass]
     return starts
+
+
+def _split_seconds(cells: Sequence[str]) -> tuple[Sequence[str], IntArray]:
+    """Each time's minute as text, and its second. A recording then needs a sixtieth of the parsing."""
+    if len(cells) > 60 and (found := _SECONDS.search(cells[0])):
+        colon, end = found.end() - 1, found.end() + 2
+        seconds = [_SECOND_OF.get(cell[colon + 1 : end], -1) for cell in cells]
+        if min(seconds) == 0 and max(seconds) > 0:
+            minutes = [f"{cell[: colon + 1]}00{cell[end:]}" for cell in cells]
+            if all(_SECONDS.match(text, found.start()) for text in set(minutes)):
+                return minutes, np.array(seconds)
+    return cells, np.zeros(len(cells), dtype=np.int64)
+
+
+def _in_second_pass(earlier: IntArray, later: IntArray, spelling: Spelling | None) -> list[int]:
+    """The rows that lie in the second of the two autumn hours."""
+    repeated = np.flatnonzero(earlier != later).tolist()
+    if np.sign(np.diff(earlier)).sum() < 0:
+        repeated.reverse()
+    count, opening = Counter(earlier[repeated].tolist()), int(earlier.argmin())
+    rows, seen = [], set()
+    for row in repeated:
+        # A time given once is the earlier one, unless the file begins within this repeated hour.
+        opens = earlier[opening] != later[opening] and earlier[row] < later[opening]
+        if spelling and spelling.repeated_hour:
+            opens = spelling.repeated_hour == "second"
+        if earlier[row] in seen or (count[earlier[row]] == 1 and opens):
+            rows.append(row)
+        seen.add(earlier[row])
+    return rows

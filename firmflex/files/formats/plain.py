@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
 
+from firmflex.arrays import IntArray
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.formats.layout import Format, SeriesFile
 from firmflex.files.numbers import NumberReader
@@ -18,7 +19,7 @@ _DATE_KEYS, _CLOCK_KEYS = ("date", "datum"), ("time", "zeit", "uhrzeit")
 _END_KEYS = ("end", "ende")
 
 
-def _recognises(keys: Sequence[str]) -> bool:
+def recognises(keys: Sequence[str]) -> bool:
     named = [key for key in keys if key]
     # A line such as `Date;2025-05-01` belongs to a title, not to the header.
     has_values = any(key[0].isalpha() and not _TIME.fullmatch(key) for key in named)
@@ -38,18 +39,23 @@ def _time_cells(table: Table, keys: list[str]) -> Sequence[str]:
     return table.columns["time" if "time" in keys else keys[0]]
 
 
-def _read(table: Table, zone: tzinfo) -> SeriesFile:
+def starts_and_labels(table: Table, zone: tzinfo) -> tuple[IntArray, dict[str, str]]:
+    """The Unix time of each row, and the label of each column of values by key."""
     time_keys = [key for key in table.columns if _TIME.fullmatch(key)] or list(table.columns)[:1]
     time_key = "time" if "time" in time_keys else time_keys[0]
     if "utc" in time_key or table.units.get(time_key, "").upper() == "UTC":
         zone = UTC
     starts = series_starts(table, _time_cells(table, time_keys), zone)
-    ends = interval_ends(table, starts, zone)
     skipped = (*time_keys, *_END_KEYS, *NOTE_KEYS, "unnamed_1")
     labels = {key: label for key, label in table.labels.items() if key not in skipped}
     if not labels:
         raise InputError(Problem(table.header_place, "there is no column of values", "Add one named value"))
-    numbers = NumberReader(table)
+    return starts, labels
+
+
+def _read(table: Table, zone: tzinfo) -> SeriesFile:
+    starts, labels = starts_and_labels(table, zone)
+    ends, numbers = interval_ends(table, starts, zone), NumberReader(table)
 
     def read(key: str) -> Series:
         problems: list[Problem] = []
@@ -74,4 +80,4 @@ def _main_column(keys: list[str]) -> str | None:
     return None
 
 
-PLAIN = Format(_recognises, _read)
+PLAIN = Format(recognises, _read)

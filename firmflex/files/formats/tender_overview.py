@@ -1,81 +1,79 @@
-"""The result overview of aFRR or mFRR capacity tenders, from regelleistung.net."""
+"""The result overviews and demands of regelleistung.net, for capacity and energy."""
 
 import re
-from collections.abc import Sequence
-from datetime import date, datetime, time, timedelta, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import date, tzinfo
 
 import numpy as np
 
 from firmflex.arrays import FloatArray
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.files import tender_table
 from firmflex.files.formats.layout import Format, SeriesFile
-from firmflex.files.names import quoted
-from firmflex.files.numbers import NumberReader
-from firmflex.files.steps import HOUR_SECONDS, Series, on_steps
+from firmflex.files.steps import Series, on_steps
 from firmflex.files.table import Table
-from firmflex.files.times import read_times
+from firmflex.market.calendar import blocks
+from firmflex.timeline import STEP_SECONDS, Horizon
 
 BLOCK_HOURS, BLOCKS = 4, 6
-HEADER = (
-    "the columns DATE_FROM, TYPE_OF_RESERVES and PRODUCT, as in the capacity overview of regelleistung.net"
+HEADER = tender_table.HEADER
+_CAPACITY_PRICES = (
+    "germany_marginal_capacity_price",
+    "germany_settlementcapacity_price",
+    "de_settlementcapacity_price",
 )
-_ZONE = ZoneInfo("Europe/Berlin")
-_PRICE = "germany_marginal_capacity_price"
-_PRODUCTS = {
-    f"{direction}_{block * BLOCK_HOURS:02}_{(block + 1) * BLOCK_HOURS:02}": (direction, block)
-    for direction in ("pos", "neg")
-    for block in range(BLOCKS)
-}
-
-
-def _recognises(keys: Sequence[str]) -> bool:
-    return {"date_from", "type_of_reserves", "product"} <= set(keys)
+_MAIN_COLUMNS = (*_CAPACITY_PRICES, "germany_marginal_energy_price", "germany_block_demand", "total_demand")
 
 
 def marginal_prices(table: Table) -> dict[str, dict[date, FloatArray]]:
     """By product and day, Germany's marginal price of each block in EUR/MW/h, or NaN where there is none."""
-    key = next((key for key in table.columns if key.startswith(_PRICE)), None)
-    if key is None:
-        cause = f"there is no column {_PRICE.upper()}"
+    if (key := tender_table.starting_with(table, *_CAPACITY_PRICES)) is None:
+        cause = f"there is no column {_CAPACITY_PRICES[0].upper()} or {_CAPACITY_PRICES[1].upper()}"
         raise InputError(Problem(table.header_place, cause, "Use the capacity market's result overview"))
-    problems: list[Problem] = []
-    prices = NumberReader(table).column(key, problems, unit="EUR", gaps=True)
-    per_block = re.search(r"_eur_mw$", key) is not None
-    (days,) = read_times(table, table.columns["date_from"], consecutive=True)
+    table = tender_table.first_tender(table)
+    products = tender_table.one_row_each(table)
     results: dict[str, dict[date, FloatArray]] = {}
-    first_rows: dict[tuple[str, date, int], int] = {}
-    for row, name in enumerate(table.columns["product"]):
-        if name.lower() not in _PRODUCTS:
-            cause = f"the product {quoted(name)} is not a four-hour block"
+    problems = []
+    for row, price in enumerate(tender_table.column(table, key, products)):
+        product, day = products[row], tender_table.day_of(products[row])
+        if product.steps in (of_day := blocks(Horizon(day), day)):
+            prices = results.setdefault(product.name, {}).setdefault(day, np.full(BLOCKS, np.nan))
+            prices[of_day.index(product.steps)] = price
+        else:
+            cause = "the product is not a four-hour block"
             problems.append(Problem(table.place(row), cause, "Keep only products such as POS_00_04"))
-            continue
-        (direction, block), day = _PRODUCTS[name.lower()], days[row].date()
-        product = f"{table.columns['type_of_reserves'][row].lower()}_{direction}"
-        if (first := first_rows.setdefault((product, day, block), row)) != row:
-            cause = f"{name} of {day} is already given on line {table.lines[first]}"
-            problems.append(Problem(table.place(row), cause, "Keep one row for each block"))
-        hours = (_edge(day, block + 1) - _edge(day, block)) / HOUR_SECONDS if per_block else 1
-        results.setdefault(product, {}).setdefault(day, np.full(BLOCKS, np.nan))[block] = prices[row] / hours
     refuse(problems)
     return {product: dict(sorted(by_day.items())) for product, by_day in results.items()}
 
 
-def _edge(day: date, block: int) -> int:
-    return int((datetime.combine(day, time(), _ZONE) + timedelta(hours=block * BLOCK_HOURS)).timestamp())
-
-
 def _read(table: Table, _: tzinfo) -> SeriesFile:
-    results = marginal_prices(table)
+    """A product's name stands for its main column. Any other is named like `afrr_pos TOTAL_DEMAND_[MW]`."""
+    if "offered_capacity_mw" in table.columns:
+        cause = "this is a list of bids, not a series"
+        raise InputError(Problem(table.name, cause, "Give the result overview of the same tender"))
+    table = tender_table.first_tender(table)
+    products = tender_table.one_row_each(table)
+    names = list(dict.fromkeys(product.name for product in products))
+    main = tender_table.starting_with(table, *_MAIN_COLUMNS)
+    sources = {name: (name, main) for name in names if main}
+    for key in [key for key, label in table.labels.items() if "[" in label]:
+        sources |= {f"{name} {table.labels[key]}": (name, key) for name in names}
 
-    def read(product: str) -> Series:
-        edges = np.array([[_edge(day, block) for block in range(BLOCKS + 1)] for day in results[product]])
-        prices = np.concatenate(list(results[product].values()))
-        return on_steps(table.name, product, edges[:, :-1].ravel(), edges[:, 1:].ravel(), prices)
+    def read(label: str) -> Series:
+        name, key = sources[label]
+        rows = [row for row, product in enumerate(products) if product.name == name]
+        edges = (
+            np.array([(products[row].steps.start, products[row].steps.stop) for row in rows]) * STEP_SECONDS
+        )
+        values = tender_table.column(table, key, products)[rows]
+        return on_steps(table.name, label, edges[:, 0], edges[:, 1], values)
 
-    labels = {product: product for product in results}
-    only = next(iter(labels)) if len(labels) == 1 else None
-    return SeriesFile(table.name, labels, read, dict.fromkeys(labels, "EUR/MW/h"), only)
+    units = {label: _unit(key) for label, (_, key) in sources.items()}
+    only = names[0] if main and len(names) == 1 else None
+    return SeriesFile(table.name, {label: label for label in sources}, read, units, only)
 
 
-TENDER_OVERVIEW = Format(_recognises, _read)
+def _unit(key: str) -> str:
+    return "EUR/MW/h" if re.search("_eur_mw(_h)?$", key) else "EUR/MWh" if key.endswith("mwh") else "MW"
+
+
+TENDER_OVERVIEW = Format(tender_table.recognises, _read)
