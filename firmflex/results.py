@@ -1,12 +1,13 @@
 """What a run or a pool found, as tables, headline figures and files."""
 
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from firmflex.files.results_csv import csv_files
-from firmflex.files.results_folder import publish
+from firmflex.files.results_folder import Content, check_format, publish
 from firmflex.files.results_summary import summarise
 from firmflex.outcome import Outcome
 from firmflex.web.report import render_report
@@ -73,11 +74,22 @@ class Results:
         """`device, type`, to group the other tables by."""
         return self._frame("device_types")
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Replace the earlier results in a folder, whole or not at all, and leave its other files alone."""
+    def write(self, folder: str | os.PathLike[str], *, format: str = "csv") -> None:
+        """Replace the earlier results in a folder, whole or not at all, and leave its other files alone.
+
+        The tables' `format` is "csv" or "parquet".
+        """
+        check_format(format)
         summary = summarise(self._outcome)
-        files = {**csv_files(self._outcome), "report.html": [render_report(self._outcome, summary)]}
-        publish(Path(folder), files, summary)
+        files = {**self._tables(format), "report.html": [render_report(self._outcome, summary)]}
+        publish(Path(folder), files, summary, format)
+
+    def _tables(self, format: str) -> Mapping[str, Content]:
+        if format == "csv":
+            return csv_files(self._outcome)
+        from firmflex.files.results_parquet import parquet_files
+
+        return parquet_files(self._outcome)
 
     def _frame(self, name: str) -> "DataFrame":
         # Importing pandas takes longer than writing most results, and commands never need these tables.

@@ -10,12 +10,13 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from firmflex.errors import FirmFlexError, InputError, Problem, refuse
+from firmflex.extras import require
 
 SUMMARY = "summary.json"
 GENERATOR = "firmflex"
@@ -32,10 +33,21 @@ RESULT_FILES = (
     SUMMARY,
 )
 WORK_FOLDER = ".firmflex-writing"
+FORMATS = ("csv", "parquet")
+Content = Iterable[str] | Callable[[BinaryIO], None]
+"""Pieces of text, or what writes a binary file."""
 
 
-def check_destination(folder: str | os.PathLike[str]) -> None:
+def check_format(format: str) -> None:
+    if format not in FORMATS:
+        raise InputError(Problem("format", f"{format!r} is unknown", f"Choose from {', '.join(FORMATS)}"))
+    if format == "parquet":
+        require("pyarrow", "parquet", "Parquet results")
+
+
+def check_destination(folder: str | os.PathLike[str], format: str = "csv") -> None:
     """Raise an `InputError` where results could not be written to a folder. Does not create it."""
+    check_format(format)
     folder = Path(folder)
     try:
         nearest = next(path for path in (folder, *folder.parents) if _is_there(path))
@@ -47,15 +59,17 @@ def check_destination(folder: str | os.PathLike[str]) -> None:
                     Path(trial, name).mkdir(exist_ok=True)
             if nearest == folder:
                 _clear_up(folder)
-                refuse(_foreign_files(folder))
+                refuse(_foreign_files(folder, (name.replace(".csv", f".{format}") for name in RESULT_FILES)))
     except OSError as error:
         cause = f"results cannot be written here ({error.strerror})"
         raise InputError(Problem(str(folder), cause, "Choose another --out")) from error
 
 
-def publish(folder: Path, files: Mapping[str, Iterable[str]], summary: Mapping[str, Any]) -> None:
-    """Replace all earlier results with these files, each given as pieces of text, and their summary."""
-    check_destination(folder)
+def publish(
+    folder: Path, files: Mapping[str, Content], summary: Mapping[str, Any], format: str = "csv"
+) -> None:
+    """Replace all earlier results with these files and their summary."""
+    check_destination(folder, format)
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
     listing = {**summary, "generator": GENERATOR, "files": [*files, SUMMARY]}
     text = json.dumps(listing, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
@@ -117,7 +131,7 @@ def _earlier(folder: Path) -> list[str]:
     return [name for name in _listed(folder) if (folder / name).is_file()]
 
 
-def _foreign_files(folder: Path, names: Iterable[str] = RESULT_FILES) -> list[Problem]:
+def _foreign_files(folder: Path, names: Iterable[str]) -> list[Problem]:
     ours = _earlier(folder)
     return [
         Problem(
@@ -130,12 +144,15 @@ def _foreign_files(folder: Path, names: Iterable[str] = RESULT_FILES) -> list[Pr
     ]
 
 
-def _stage(new: Path, files: Mapping[str, Iterable[str]]) -> None:
+def _stage(new: Path, files: Mapping[str, Content]) -> None:
     new.mkdir(parents=True)
-    for name, pieces in files.items():
-        # A title taken from a file name may hold bytes that are not UTF-8.
-        with (new / name).open("w", encoding="utf-8", errors="replace", newline="") as file:
-            file.writelines(pieces)
+    for name, content in files.items():
+        with (new / name).open("wb") as file:
+            if callable(content):
+                content(file)
+            else:
+                # A title taken from a file name may hold bytes that are not UTF-8.
+                file.writelines(piece.encode(errors="replace") for piece in content)
             file.flush()
             os.fsync(file.fileno())
 
