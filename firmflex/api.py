@@ -14,6 +14,8 @@ from firmflex.pooling import choose_product, pool_product
 from firmflex.results import Results
 from firmflex.scenario import Scenario
 
+# Each is a Python process of some 150 MB.
+MOST_CONTAINERS = 256
 _Result = TypeVar("_Result")
 
 
@@ -21,12 +23,14 @@ def run(
     scenario: Scenario | str | os.PathLike[str],
     *,
     broker: str | None = None,
+    containers: int | None = None,
     method: str = "optimal",
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Play the agents through every gate, delivery and settlement.
 
     `broker` is an address such as `mqtt://localhost:1883`; without one, a broker is started for the run.
+    `containers` spreads the devices over that many processes, which changes no result.
     `progress` is called with the work done and the total.
     """
     # Importing mango takes half a second, which `pool` can do without.
@@ -34,7 +38,8 @@ def run(
     from firmflex.containers.launcher import launch
 
     address = None if broker is None else BrokerAddress.parse(broker)
-    return Results(_wait_for(launch(_loaded(scenario), address, _method(method), progress)))
+    count = None if containers is None else _count(containers)
+    return Results(_wait_for(launch(_loaded(scenario), address, _method(method), progress, count)))
 
 
 def pool(
@@ -57,6 +62,13 @@ def pool(
 
 def _loaded(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
+
+
+def _count(containers: int) -> int:
+    if isinstance(containers, bool) or containers not in range(1, MOST_CONTAINERS + 1):
+        remedy = f"Give a whole number from 1 to {MOST_CONTAINERS}"
+        raise InputError(Problem("containers", f"it is {containers!r}", remedy))
+    return int(containers)
 
 
 def _method(name: str) -> Method:

@@ -25,3 +25,13 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 def add_broker(parser: argparse.ArgumentParser) -> None:
     about = "MQTT broker to use, as mqtt://HOST:PORT; by default one is started on loopback"
     parser.add_argument("--broker", metavar="URL", help=about)
+
+
+def add_containers(parser: argparse.ArgumentParser) -> None:
+    about = "run the devices in N processes of their own; the results stay the same"
+    parser.add_argument("--containers", type=int, metavar="N", help=about)
+
+
+def add_format(parser: argparse.ArgumentParser) -> None:
+    about = "of the result tables (%(default)s); parquet suits large fleets"
+    parser.add_argument("--format", choices=("csv", "parquet"), default="csv", help=about)

@@ -23,6 +23,7 @@ class Layout:
 
     rows: dict[Address, range]
     parents: dict[Address, Address]
+    containers: int = 1
 
     @classmethod
     def of(cls, scenario: Scenario, containers: int) -> "Layout":
@@ -30,7 +31,7 @@ class Layout:
         large = count > MOST_SINGLE_AGENTS
         size = scenario.devices_per_agent or (DEVICES_PER_ARRAY_AGENT if large else 1)
         fan = scenario.agents_per_sub_aggregator or (AGENTS_PER_SUB_AGGREGATOR if large and size > 1 else 0)
-        layout = cls({}, {})
+        layout = cls({}, {}, containers)
         for number, first in enumerate(range(0, count, size)):
             branch = number // fan if fan else number
             container = device_container(branch % containers)

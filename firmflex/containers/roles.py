@@ -83,7 +83,8 @@ class MarketRole:
                 device_cents=dict(sorted(recorder.cents.items())),
                 aggregator_cents=dict(sorted(market.kept_cents.items())),
             ),
-            warnings=warnings,
+            # Sorted, since their order would otherwise tell which container had which device.
+            warnings=sorted(warnings),
             figures={"device_agents": len(self._layout.rows)}
             | ({"gap": max(market.gaps)} if market.gaps else {}),
         )

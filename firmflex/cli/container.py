@@ -1,0 +1,106 @@
+"""Play one role of a scenario, so that a run can spread over several machines.
+
+Start the market, the aggregator and N device containers in any order, each with the same scenario and broker.
+All end by themselves when the run is over, and the market writes the results.
+"""
+
+import argparse
+import os
+import signal
+from collections.abc import Coroutine, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from firmflex.cli.console import progress_bar, show
+from firmflex.cli.options import add_format, add_method, add_scenario
+from firmflex.errors import FirmFlexError, Problem, refuse
+from firmflex.protocols.topics import NAME
+
+BROKER_VARIABLE = "FIRMFLEX_BROKER"
+MOST_CONTAINERS = 10_000
+_Result = TypeVar("_Result")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add_scenario(parser)
+    add("--role", required=True, choices=("market", "aggregator", "devices"), help="the part to play")
+    about = f"as mqtt://HOST:PORT; by default ${BROKER_VARIABLE}, which keeps a password out of process lists"
+    add("--broker", metavar="URL", help=about)
+    add("--containers", type=int, default=1, metavar="N", help="device containers in all (%(default)s)")
+    add("--index", type=int, metavar="K", help="for devices: which container this is, from 1 to N")
+    add("--out", type=Path, metavar="DIR", help="for the market: folder for the results")
+    add_format(parser)
+    add_method(parser)
+    add("--network", default="default", metavar="NAME", help="keeps runs on one broker apart (%(default)s)")
+    about = "how long to wait for a container that is missing or silent (%(default)g)"
+    add("--wait-s", type=float, default=300.0, metavar="S", help=about)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    arguments.broker = arguments.broker or os.environ.get(BROKER_VARIABLE)
+    refuse(_problems(arguments))
+    from firmflex.aggregation.assemble import Method
+    from firmflex.containers import single_role
+    from firmflex.containers.connection import BrokerAddress
+    from firmflex.containers.layout import Layout
+    from firmflex.containers.roll_call import Meeting
+    from firmflex.files.results_folder import check_destination
+    from firmflex.files.scenario import load_scenario
+    from firmflex.results import Results
+
+    broker = BrokerAddress.parse(arguments.broker)
+    if arguments.role == "market":
+        check_destination(arguments.out, arguments.format)
+    scenario = load_scenario(arguments.scenario)
+    layout = Layout.of(scenario, arguments.containers)
+    meeting = Meeting(broker, arguments.network, single_role.terms_of(scenario, layout), arguments.wait_s)
+    if arguments.role == "aggregator":
+        _play(single_role.play_aggregator(meeting, layout, Method(arguments.method)))
+    elif arguments.role == "devices":
+        _play(single_role.play_devices(meeting, scenario, layout, (arguments.index or 1) - 1))
+    else:
+        with progress_bar("Playing") as progress:
+            results = Results(_play(single_role.play_market(meeting, scenario, layout, progress)))
+            results.write(arguments.out, format=arguments.format)
+        show(results, arguments.out)
+
+
+def _problems(arguments: argparse.Namespace) -> Iterator[Problem]:
+    role, count, index = arguments.role, arguments.containers, arguments.index
+    if not arguments.broker:
+        yield Problem("--broker", "no broker is named", f"Give mqtt://HOST:PORT here or in {BROKER_VARIABLE}")
+    if not 1 <= count <= MOST_CONTAINERS:
+        yield Problem("--containers", f"it is {count}", f"Give a number from 1 to {MOST_CONTAINERS:,}")
+    elif role == "devices" and not (count == 1 if index is None else 1 <= index <= count):
+        cause = "it is missing" if index is None else f"it is {index}"
+        yield Problem("--index", cause, f"Give a number from 1 to {count}, as --containers says")
+    if role != "devices" and index is not None:
+        yield Problem("--index", f"there is only one {role}", "Leave it out")
+    if role == "market" and arguments.out is None:
+        yield Problem("--out", "the market writes the results", "Name a folder for them")
+    if role != "market" and arguments.out is not None:
+        yield Problem("--out", "only the market writes results", "Leave it out")
+    if role != "aggregator" and arguments.method != "optimal":
+        yield Problem("--method", "only the aggregator assembles products", "Give it to that role")
+    if not NAME.fullmatch(arguments.network):
+        yield Problem("--network", f"{arguments.network!r} is no name", "Use 1 to 64 letters, digits, - or _")
+    if not arguments.wait_s >= 1:
+        yield Problem("--wait-s", f"it is {arguments.wait_s:g}", "Give at least 1")
+
+
+def _play(role: Coroutine[Any, Any, _Result]) -> _Result:
+    """On SIGTERM, as on Ctrl-C, the role still tells the others that it leaves."""
+    import asyncio
+
+    async def until_terminated() -> _Result:
+        task = asyncio.create_task(role)
+        with suppress(NotImplementedError):  # Windows
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        return await task
+
+    try:
+        return asyncio.run(until_terminated())
+    except asyncio.CancelledError:
+        raise FirmFlexError("terminated.") from None
