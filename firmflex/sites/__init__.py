@@ -1,0 +1,1 @@
+"""Devices behind one meter: planned together, and firm as a whole."""
