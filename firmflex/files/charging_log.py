@@ -48,7 +48,8 @@ def read_charging_log(
         for key in columns or ()
         if key not in LOG_COLUMNS
     )
-    spelling = replace(spelling, columns=spelling.columns + tuple((columns or {}).items()))
+    timezone = spelling.timezone or timezone
+    spelling = replace(spelling, timezone=timezone, columns=spelling.columns + tuple((columns or {}).items()))
     table = read_table(Path(path), f"the columns {', '.join(LOG_COLUMNS)}", is_log_header, spelling=spelling)
     return charging_log(table, ZoneInfo(timezone))
 

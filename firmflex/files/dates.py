@@ -15,6 +15,7 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
 }
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_ZONE_HOURS |= {"wet": 0, "west": 1, "eet": 2, "eest": 3}
 _WEEKDAY = r"(?:(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? )?"
 _PART = r"\d{1,4}|[a-zä]{3,9}"
 _SPELLING = re.compile(
@@ -23,7 +24,8 @@ _SPELLING = re.compile(
     r"(?:(?:t|,? |; ?| - | at | um )(?P<hour>\d\d?)"
     r"(?:[:.](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
-    r" ?\(?(?P<zone>z|utc|gmt|cest|cet|mesz|mez)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?)?"
+    rf" ?\(?(?P<zone>{'|'.join(_ZONE_HOURS)})?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?)?"
 )
 _SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?")
 _EPOCH = re.compile(r"(1\d{9})(000|\.0)?")

@@ -43,13 +43,23 @@ def read_devices(
     for row, text in enumerate(table.columns["type"]):
         rows_by_type[text].append(row)
     types = {text: reader.read_type(text, rows) for text, rows in rows_by_type.items()}
-    in_rows = [problem for _, problem in sorted(reader.faults, key=lambda fault: fault[0])]
-    refuse(table.unknown(device_keys()) + id_problems(table) + in_rows)
+    problems = table.unknown(device_keys()) + id_problems(table)
+    if problems or reader.faults:
+        # The fleet will not be built, so its check of the ranges would not be heard.
+        reader.check_ranges()
+    refuse(problems + [problem for _, problem in sorted(reader.faults, key=lambda fault: fault[0])])
     rows = enumerate(zip(table.columns["id"], table.columns["type"], reader.values, strict=True))
     return [
         Device(str(name), types[text], values, sessions.get(name, ()), table.place(row))
         for row, (name, text, values) in rows
     ]
+
+
+def _range(key: Key, value: float) -> str:
+    """The limit that a value breaks, if any."""
+    if value < key.least or (key.above_least and value == key.least):
+        return f"{'above' if key.above_least else 'of at least'} {key.least:g}"
+    return f"of at most {key.most:g}" if value > key.most else ""
 
 
 class _Reader:
@@ -75,6 +85,14 @@ class _Reader:
                 remedy = f"Leave it out; the keys of this type are {', '.join(own)}"
                 self._fault(list(self._filled(name, rows)), f"type {kind.name} has no key {name}", remedy)
         return kind.name
+
+    def check_ranges(self) -> None:
+        for row, text in enumerate(self.table.columns["type"]):
+            for key in kind.keys if (kind := _kind(text)) else ():
+                if isinstance(value := self.values[row].get(key.name), float) and (
+                    wanted := _range(key, value)
+                ):
+                    self._fault([row], f"{key.name} is {value:g}", f"Give a value {wanted}")
 
     def _filled(self, name: str, rows: list[int]) -> Iterator[int]:
         cells = self.table.columns[name]

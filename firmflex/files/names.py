@@ -14,6 +14,11 @@ def key_of(label: str) -> str:
     return re.sub(r"[\W_]+", "_", normalize("NFKC", label).casefold()).strip("_")
 
 
+def unit_key(unit: str) -> str:
+    """The same for every spelling of a unit, such as `€/MWh` and `EUR per MWh`."""
+    return re.sub("euro?", "eur", key_of(unit.replace("€", "eur"))).replace("_per_", "_")
+
+
 def quoted(text: str) -> str:
     """A user's text for a message, cut short and with control characters escaped."""
     return repr(text if len(text) <= _MOST_QUOTED else text[:_MOST_QUOTED] + "...")

@@ -1,6 +1,5 @@
 """Numbers as people write them. A file shows by its other numbers whether `1.234` is a fraction."""
 
-import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
@@ -18,6 +17,8 @@ from firmflex.files.workbook import StoredNumber
 PLACEHOLDERS = frozenset(
     ("", "-", "--", "–", "—", "n/e", "n/a", "n.a.", "k.a.", "na", "nan", "null", "none", "#n/a", "#nv")
 )
+LARGEST = 1e100
+"""Far beyond any real figure, and small enough that sums and products stay finite."""
 _TEXT_COLUMNS = ("id", "device", *NOTE_KEYS)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -50,7 +51,7 @@ def parse_number(text: str, mark: str | None, unit: str = "share") -> float | No
     The number may carry `unit`, and a share may be given in per cent.
     """
     if isinstance(text, StoredNumber):
-        return float(text)
+        return _finite(text)
     if mark == "." and _PLAIN.fullmatch(text):
         return _finite(text)
     bare = _bare(text.lower().removesuffix(unit.lower()))
@@ -80,7 +81,7 @@ def _bare(text: str) -> str:
 
 
 def _finite(text: str) -> float | None:
-    return value if math.isfinite(value := float(text)) else None
+    return value if abs(value := float(text)) <= LARGEST else None
 
 
 def _read_with(text: str, mark: str) -> float | None:

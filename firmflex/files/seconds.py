@@ -1,7 +1,7 @@
 """Recordings with a value each second or every few seconds: grid frequency and the aFRR setpoint."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -9,10 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
-from firmflex.errors import InputError, Problem, refuse
+from firmflex.errors import InputError, Problem
 from firmflex.files.formats import plain
-from firmflex.files.formats.layout import find_label
-from firmflex.files.names import choose_from, quoted
+from firmflex.files.formats.layout import find_label, no_such_column, values_of
 from firmflex.files.numbers import NumberReader
 from firmflex.files.source import Source, Sources, as_source
 from firmflex.files.steps import distinct_times, filled, gaps_in, merged, name_periods
@@ -57,11 +56,10 @@ def read_seconds(paths: Sources, timezone: str = "Europe/Berlin", column: str | 
     `timezone` is that of times without an offset. A value of a coarser file holds for each of its seconds.
     """
     source = as_source(paths, column=column)
-    timezone = source.timezone or timezone
-    labels, times, values = zip(
-        *(_read(path, source, ZoneInfo(timezone)) for path in source.paths), strict=True
-    )
-    all_times, all_values = merged([path.name for path in source.paths], times, values, unit_seconds=1)
+    timezone = source.spelling.timezone or timezone
+    files = [(path, entry) for entry in source.entries for path in entry.paths]
+    labels, times, values = zip(*(_read(path, entry, timezone) for path, entry in files), strict=True)
+    all_times, all_values = merged([path.name for path, _ in files], times, values, unit_seconds=1)
     if not len(all_times):
         raise InputError(Problem(source.name, f"{labels[0]} has no values", "Choose another column"))
     if source.fill:
@@ -70,15 +68,15 @@ def read_seconds(paths: Sources, timezone: str = "Europe/Berlin", column: str | 
     return Seconds(source.name, labels[0], all_times, all_values, timezone)
 
 
-def _read(path: Path, source: Source, zone: ZoneInfo) -> tuple[str, IntArray, FloatArray]:
+def _read(path: Path, source: Source, timezone: str) -> tuple[str, IntArray, FloatArray]:
+    zone = ZoneInfo(source.spelling.timezone or timezone)
+    spelling = replace(source.spelling, timezone=zone.key)
     tests = (plain.recognises, plain.has_unnamed_index)
-    table = read_table(path, "a row such as time,value", *tests, spelling=source.spelling)
+    table = read_table(path, "a row such as time,value", *tests, spelling=spelling)
     table.need_rows()
     starts, labels = plain.starts_and_labels(table, zone)
     key = _column(table, labels, source.column)
-    problems: list[Problem] = []
-    values = NumberReader(table).column(key, problems, gaps=True)
-    refuse(problems)
+    values = values_of(NumberReader(table), key)
     seconds = int(np.gcd.reduce(distinct_times(table, starts, zone))) or 1
     if seconds > LONGEST_INTERVAL_SECONDS:
         cause = f"the rows are {seconds} s apart"
@@ -92,5 +90,4 @@ def _column(table: Table, labels: dict[str, str], name: str | None) -> str:
     likely = [key for key in labels if re.search("frequen|setpoint|soll|^value$", key)] or list(labels)
     if key := find_label(labels, name) if name else likely[0] if len(likely) == 1 else None:
         return key
-    cause = f"no single column is named {quoted(name)}" if name else "a column must be chosen"
-    raise InputError(Problem(table.name, cause, choose_from(name or "", labels.values())))
+    raise no_such_column(table.name, labels, name, "a column must be chosen")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 from unicodedata import normalize
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -40,6 +41,9 @@ def read_sessions(
     problems += _device_problems(table, kinds)
     numbers = NumberReader(table)
     soc, target = (_shares(numbers, key, problems) for key in ("soc", "target_soc"))
+    if table.spelling:
+        zone = ZoneInfo(table.spelling.timezone) if table.spelling.timezone else zone
+        table = replace(table, spelling=replace(table.spelling, timezone=str(zone)))
     stays = _stays(table, zone, problems)
     problems += [problem for own in stays.values() for problem in _overlaps(table, own)]
     refuse(problems)

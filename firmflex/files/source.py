@@ -8,25 +8,27 @@ from pathlib import Path
 from firmflex.errors import InputError, Problem
 from firmflex.files.spelling import Spelling
 
-FILLS = ("previous", "linear", "zero")
-
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """The fields are the keys of `source_keys.SOURCE_KEYS`, which says what each means."""
+    """`choices.CHOICES` says what the fields mean. `others` are further files with choices of their own."""
 
     paths: tuple[Path, ...]
     column: str | None = None
     zone: str | None = None
-    timezone: str | None = None
     fill: str | None = None
     counter: bool | None = None
     spelling: Spelling = field(default_factory=Spelling)
+    others: tuple["Source", ...] = ()
+
+    @property
+    def entries(self) -> tuple["Source", ...]:
+        return (replace(self, others=()), *self.others)
 
     @property
     def name(self) -> str:
         """For messages."""
-        names = [path.name for path in self.paths]
+        names = [path.name for entry in self.entries for path in entry.paths]
         return " + ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more files"
 
 
@@ -39,4 +41,6 @@ def as_source(given: Sources, column: str | None = None) -> Source:
         given = Source(tuple(map(Path, paths)))
     if not given.paths:
         raise InputError(Problem("files", "the list is empty", "Name at least one file"))
-    return given if column is None else replace(given, column=column)
+    if column is None:
+        return given
+    return replace(given, column=column, others=tuple(as_source(other, column) for other in given.others))

@@ -19,6 +19,7 @@ class Spelling:
     decimal_mark: str | None = None
     repeated_hour: str | None = None
     encoding: str | None = None
+    timezone: str | None = None
     columns: tuple[tuple[str, str], ...] = ()
 
 

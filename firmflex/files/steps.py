@@ -1,7 +1,7 @@
 """From a file's own intervals to quarter-hour steps."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -9,12 +9,14 @@ import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.names import unit_key
 from firmflex.files.table import Table
 from firmflex.timeline import STEP_SECONDS, Horizon, start_of
 
 MOST_STEPS = 10_000_000
 MOST_FILLED = 40_000_000
 HOUR_SECONDS = 3600
+GERMAN_TIME = ZoneInfo("Europe/Berlin")
 _MOST_GAPS_NAMED = 5
 
 
@@ -27,12 +29,15 @@ class Series:
     steps: IntArray
     values: FloatArray
     span: range
+    unit: str = ""
 
     def over(self, horizon: Horizon) -> FloatArray:
         """A value for every step of the horizon, or else an error that names the missing times."""
         zone, wanted = ZoneInfo(horizon.timezone), horizon.steps
         if gaps := self.gaps(wanted):
-            remedy = f"Add the values or change the days; the file runs from {describe([self.span], zone)}"
+            between = len(self.steps) and self.steps[0] < gaps[0].start and gaps[-1].stop <= self.steps[-1]
+            other_way = "set fill to previous, linear or zero" if between else "change the days"
+            remedy = f"Add the values or {other_way}; the file runs from {describe([self.span], zone)}"
             cause = f"{self.label} has no value from {describe(gaps, zone)}"
             raise InputError(Problem(self.place, cause, remedy))
         first = int(np.searchsorted(self.steps, wanted.start))
@@ -40,6 +45,36 @@ class Series:
 
     def gaps(self, within: range) -> list[range]:
         return gaps_in(self.steps, within)
+
+    def filled(self, fill: str | None) -> "Series":
+        if fill is None:
+            return self
+        steps, values = filled(self.place, self.steps, self.values, self.span, fill)
+        return replace(self, steps=steps, values=values)
+
+
+def joined(parts: Sequence[Series], place: str) -> Series:
+    """One series from parts in any order. They may overlap where they agree, and must share their unit."""
+    with_unit = [part for part in parts if part.unit] or parts
+    refuse(
+        Problem(
+            part.place,
+            f"{part.label} is in {part.unit}, but {with_unit[0].place} in {with_unit[0].unit}",
+            "Give files of one quantity",
+        )
+        for part in with_unit
+        if unit_key(part.unit) != unit_key(with_unit[0].unit)
+    )
+    if len(parts) == 1:
+        return replace(parts[0], place=place)
+    if sum(len(part.steps) for part in parts) > MOST_FILLED:
+        raise InputError(Problem(place, f"there are over {MOST_FILLED:,} values", "Give fewer files"))
+    names = [part.place for part in parts]
+    steps, values = merged(
+        names, [part.steps for part in parts], [part.values for part in parts], STEP_SECONDS
+    )
+    span = range(min(part.span.start for part in parts), max(part.span.stop for part in parts))
+    return Series(place, parts[0].label, steps, values, span, with_unit[0].unit)
 
 
 def gaps_in(given: IntArray, within: range) -> list[range]:
@@ -66,9 +101,9 @@ def merged(
 def filled(
     place: str, times: IntArray, values: FloatArray, span: range, fill: str
 ) -> tuple[IntArray, FloatArray]:
-    """The gaps between the first and last value closed. Only `zero` also fills the rest of the span."""
+    """The gaps in a span closed. `previous` needs a value before a gap, and `linear` one on each side."""
     if fill != "zero":
-        span = range(times[0], times[-1] + 1) if len(times) else range(0)
+        span = range(times[0], span.stop if fill == "previous" else times[-1] + 1) if len(times) else range(0)
     if len(span) > MOST_FILLED:
         raise InputError(Problem(place, f"fill would make over {MOST_FILLED:,} values", "Check the years"))
     every = np.arange(span.start, span.stop)
@@ -116,12 +151,37 @@ def interval_ends(table: Table, starts: IntArray, zone: tzinfo) -> IntArray:
     if len(starts) > 1 and distances.min() > HOUR_SECONDS:
         # Blocks and days follow the local clock, so one of them is an hour shorter or longer at a change.
         clock = [datetime.fromtimestamp(start, zone) for start in starts.tolist()]
+        if all((time.day, time.hour, time.minute) == (1, 0, 0) for time in clock):
+            return _month_ends(clock)
         length = int(np.gcd.reduce(np.diff([int(time.replace(tzinfo=UTC).timestamp()) for time in clock])))
         if length >= seconds:
             return np.array(
                 [(time + timedelta(seconds=length)).timestamp() for time in clock], dtype=np.int64
             )
     return starts + seconds
+
+
+def _month_ends(starts: list[datetime]) -> IntArray:
+    """Months, quarters and years differ in length."""
+    months = np.array([time.year * 12 + time.month - 1 for time in starts])
+    ends = (divmod(month, 12) for month in (months + np.gcd.reduce(np.diff(months))).tolist())
+    zone = starts[0].tzinfo
+    return np.array([datetime(year, month + 1, 1, tzinfo=zone).timestamp() for year, month in ends], np.int64)
+
+
+def hold_hourly(starts: IntArray, ends: IntArray, values: FloatArray) -> IntArray:
+    """The ends of the rows of a finer file, in which the values of some days stand at :00 for their hour.
+
+    Only a day with several values and none off the hour counts as hourly, so that a true gap stays a gap.
+    """
+    on_the_hour, given = starts % HOUR_SECONDS == 0, ~np.isnan(values)
+    if on_the_hour.all():
+        return ends
+    hours, hour_of = np.unique(starts // HOUR_SECONDS, return_inverse=True)
+    dates = [datetime.fromtimestamp(hour * HOUR_SECONDS, GERMAN_TIME).toordinal() for hour in hours.tolist()]
+    day = (np.array(dates) - dates[0])[hour_of]
+    is_hourly = (np.bincount(day, given & on_the_hour) > 1) & (np.bincount(day, given & ~on_the_hour) == 0)
+    return np.where(on_the_hour & is_hourly[day], starts + HOUR_SECONDS, ends)
 
 
 def on_steps(place: str, label: str, starts: IntArray, ends: IntArray, values: FloatArray) -> Series:

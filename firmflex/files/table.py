@@ -10,18 +10,21 @@ from pathlib import Path
 
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.names import choose_from, key_of, quoted
+from firmflex.files.source import Sources, as_source
 from firmflex.files.spelling import Spelling, or_set
 from firmflex.files.text import decode, read_bytes
 from firmflex.files.workbook import is_workbook, sheets
 
 MOST_ROWS = 5_000_000
+MOST_CELLS = 100_000_000
 MOST_LINES_ABOVE_HEADER = 100
 NOTE_KEYS = ("comment", "comments", "note", "notes", "remark", "remarks", "bemerkung", "kommentar")
 """Columns for people, which no reader looks at."""
 _SEPARATORS = ",;\t|"
 _SCALED_UNIT = r"[kmg]?wh?"
 _UNIT = re.compile(
-    rf"[\[(]?(-|%|°c|k|text|share|utc|(eur|€|ct|k|{_SCALED_UNIT})(/(h|k|{_SCALED_UNIT}))*)[\])]?|\[\D*\]|\(\D*\)",
+    rf"[\[(]?(-|%|°c|k|text|share|utc|(eur|€|ct|k|{_SCALED_UNIT})(/(h|k|{_SCALED_UNIT}))*)[\])]?|\[\D*\]|\(\D*\)"
+    rf"|[^\W\d][\w ]* \((%|°c|eur/|{_SCALED_UNIT}\b)[^()]*\)",
     re.IGNORECASE,
 )
 
@@ -99,6 +102,14 @@ def read_table(path: Path, wanted: str, *tests: HeaderTest, spelling: Spelling |
     return parse_table(read_bytes(path), path.name, wanted, tests, spelling)
 
 
+def read_tables(given: Sources, wanted: str, *tests: HeaderTest) -> list[Table]:
+    """The table in each file of a source, read with the user's choices."""
+    entries = as_source(given).entries
+    return [
+        read_table(path, wanted, *tests, spelling=each.spelling) for each in entries for path in each.paths
+    ]
+
+
 def parse_table(
     content: bytes, name: str, wanted: str, tests: Sequence[HeaderTest], spelling: Spelling | None
 ) -> Table:
@@ -150,6 +161,8 @@ def _find_table(content: bytes, name: str, is_header: HeaderTest, spelling: Spel
                 return _table(name, *header, rows, separator="")
         return None
     text = decode(content, name, spelling)
+    if text.count("\n") > MOST_ROWS + MOST_LINES_ABOVE_HEADER:
+        raise _too_long(name, MOST_ROWS)
     separator = _separator(text, is_header)
     header = _find_header(csv_rows := _csv_rows(text, separator, name), is_header)
     return _table(name, *header, csv_rows, separator) if header else None
@@ -197,7 +210,7 @@ def _table(name: str, header_line: int, header: list[str], rows: _Rows, separato
     lines, body = _body(name, header, rows)
     units: dict[str, str] = {}
     if body and all(_UNIT.fullmatch(cell.strip()) for cell in body[0] if cell.strip()):
-        units = {key: cell.strip("[]() ") for key, cell in zip(keys, body.pop(0), strict=True)}
+        units = {key: _unit_in(cell) for key, cell in zip(keys, body.pop(0), strict=True)}
         refuse(_wrong_units(units, f"{name}, line {lines.pop(0)}"))
     cells = [_trimmed(column) for column in zip(*body, strict=True)] or [()] * len(keys)
     kept = [index for index, label in enumerate(labels) if label or any(cells[index])]
@@ -210,6 +223,12 @@ def _table(name: str, header_line: int, header: list[str], rows: _Rows, separato
         separator=separator,
         units=units,
     )
+
+
+def _unit_in(cell: str) -> str:
+    """energy-charts writes its units like `Price (EUR/MWh, EUR/tCO2)`."""
+    named = re.fullmatch(r"\w[\w ]* \(([^,]*).*\)", cell.strip())
+    return named[1] if named else cell.strip("[]() ")
 
 
 def _keys(labels: list[str], place: str) -> list[str]:
@@ -226,6 +245,7 @@ def _keys(labels: list[str], place: str) -> list[str]:
 def _body(name: str, header: list[str], rows: _Rows) -> tuple[list[int], list[list[str]]]:
     """The rows that hold data, each as wide as the header."""
     width = len(header)
+    most_rows = min(MOST_ROWS, MOST_CELLS // max(width, 1))
     lines, body, problems = [], [], []
     for line, row in rows:
         if not row or not (row[0].strip() or "".join(row).strip()) or row == header or _is_comment(row):
@@ -238,10 +258,14 @@ def _body(name: str, header: list[str], rows: _Rows) -> tuple[list[int], list[li
             row = (row + [""] * width)[:width]
         lines.append(line)
         body.append(row)
-        if len(body) > MOST_ROWS:
-            raise InputError(Problem(name, f"there are more than {MOST_ROWS:,} rows", "Split the file"))
+        if len(body) > most_rows:
+            raise _too_long(name, most_rows)
     refuse(problems)
     return lines, body
+
+
+def _too_long(name: str, most_rows: int) -> InputError:
+    return InputError(Problem(name, f"there are more than {most_rows:,} rows", "Split the file"))
 
 
 def _is_comment(row: list[str]) -> bool:

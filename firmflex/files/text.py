@@ -39,9 +39,9 @@ def decode(content: bytes, name: str, spelling: Spelling | None = None) -> str:
     encoding = _encoding(content) or (spelling and spelling.encoding)
     try:
         text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         if encoding or _NOT_WESTERN.search(content):
-            line = content.count(b"\n", 0, error.start) + 1
+            line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise _not_text(f"{name}, line {line}", spelling) from None
         try:
             text = content.decode("cp1252")
@@ -51,6 +51,11 @@ def decode(content: bytes, name: str, spelling: Spelling | None = None) -> str:
         raise _not_text(name, spelling)
     # Joined exports carry a mark in the middle, and DOS tools end a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def opening(content: bytes) -> str:
+    """The first characters that are not blank, which tell XML and JSON from tables."""
+    return content[:2000].decode(_encoding(content) or "utf-8", "replace").lstrip("\ufeff \t\r\n")
 
 
 def _not_text(place: str, spelling: Spelling | None) -> InputError:

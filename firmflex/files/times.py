@@ -15,7 +15,6 @@ from firmflex.files.spelling import DATE_ORDERS, REPEATED_HOURS, Spelling, or_se
 from firmflex.files.table import Table
 
 _SPELL_IT = "Write it like 2025-05-01 14:30"
-_OTHER_ZONE = ("timezone", "the zone of the file, such as UTC")
 _SECONDS = re.compile(r"\d:\d\d:(?=\d\d)")
 _SECOND_OF = {f"{second:02}": second for second in range(60)}
 
@@ -98,8 +97,12 @@ def clock_change(place: str, moment: datetime, zone: tzinfo, spelling: Spelling 
     fault = "occurs twice" if instants(moment, zone) else "does not exist"
     cause = f"{moment:%Y-%m-%d %H:%M} {fault} in {zone}, because the clocks change"
     example = moment.replace(tzinfo=zone).isoformat(timespec="minutes")
-    setting = ("repeated_hour", " or ".join(REPEATED_HOURS)) if instants(moment, zone) else _OTHER_ZONE
-    remedy = f"Correct the time or add its offset, as in {example}{or_set(spelling, *setting)}"
+    setting = ""
+    if instants(moment, zone):
+        setting = or_set(spelling, "repeated_hour", " or ".join(REPEATED_HOURS))
+    elif spelling and spelling.timezone:
+        setting = or_set(spelling, "timezone", "the zone of the file, such as UTC")
+    remedy = f"Correct the time or add its offset, as in {example}{setting}"
     return Problem(place, cause, remedy)
 
 
@@ -115,6 +118,9 @@ def series_starts(table: Table, cells: Sequence[str], zone: tzinfo) -> IntArray:
         refuse(clock_change(table.place(row), moments[row], zone, table.spelling) for row in skipped)
     starts: IntArray = np.array([meanings[text][0] for text in minutes]) + seconds
     later = np.array([meanings[text][-1] for text in minutes]) + seconds
+    all_lone = (starts != later).all() and len(np.unique(starts)) == len(starts)
+    if all_lone and not (table.spelling and table.spelling.repeated_hour):
+        raise InputError(clock_change(table.place(0), moments[0], zone, table.spelling))
     second_pass = _in_second_pass(starts, later, table.spelling)
     starts[second_pass] = later[second_pass]
     return starts

@@ -6,14 +6,15 @@ from collections.abc import Callable, Sequence
 from datetime import date, time
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 from firmflex.errors import InputError, Problem
+from firmflex.files.choices import timezone_named
 from firmflex.files.dates import parse_time
 from firmflex.files.document import Node
 from firmflex.files.names import choose_from, quoted
 from firmflex.files.numbers import AmbiguousNumberError, parse_typed
 from firmflex.files.settings import Setting, Type
+from firmflex.files.source_keys import read_source
 
 # Keys such as `x-battery` are the user's own, as a place for YAML anchors.
 _OWN_KEYS = "x_"
@@ -67,11 +68,11 @@ def wanted(setting: Setting) -> str:
 def _convert(setting: Setting, node: Node, folder: Path) -> object:
     if (setting.type, type(node.value)) in ((Type.ROWS, list), (Type.MAPPING, dict)):
         return node
+    if setting.type in (Type.FILE, Type.ROWS):
+        return read_source(setting.name, node, folder, is_series=setting.type is Type.FILE)
     if not isinstance(node.value, str):
         shape = "a list" if isinstance(node.value, list) else "a mapping"
         raise InputError(Problem(node.place, f"{setting.name} is {shape}", wanted(setting)))
-    if setting.type in (Type.FILE, Type.ROWS):
-        return _file(setting, node, folder)
     try:
         value = _PARSERS[setting.type](node.value, setting)
     except AmbiguousNumberError as error:
@@ -82,30 +83,10 @@ def _convert(setting: Setting, node: Node, folder: Path) -> object:
     return value
 
 
-def _file(setting: Setting, node: Node, folder: Path) -> Path:
-    # A scenario written on Windows must also run elsewhere.
-    path = folder / str(node.value).replace("\\", "/")
-    try:
-        found = path.is_file()
-    except OSError:
-        found = False
-    if not found:
-        cause = f"{setting.name} names {str(path)!r}, but there is no such file"
-        raise InputError(Problem(node.place, cause, "Give a path relative to the scenario file"))
-    return path
-
-
 def _date(text: str, _: Setting) -> date | None:
     readings = {parse_time(text, True), parse_time(text, False)}
     moments = [moment for moment in readings if moment]
     return moments[0].date() if len(moments) == 1 and moments[0].time() == time() else None
-
-
-def _timezone(text: str, _: Setting) -> str | None:
-    try:
-        return ZoneInfo(text).key
-    except (KeyError, ValueError, OSError):
-        return next((name for name in available_timezones() if name.lower() == text.lower()), None)
 
 
 def _within(value: float, setting: Setting) -> bool:
@@ -135,7 +116,7 @@ def _varying(text: str, setting: Setting) -> float | str | None:
 
 _PARSERS: dict[Type, Callable[[str, Setting], object]] = {
     Type.DATE: _date,
-    Type.TIMEZONE: _timezone,
+    Type.TIMEZONE: lambda text, _: timezone_named(text),
     Type.WHOLE: _whole,
     Type.NUMBER: _number,
     Type.FLAG: lambda text, setting: _FLAGS.get(text.lower()),

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from firmflex.errors import InputError, Problem
+from firmflex.files.workbook_limits import unpacked
 
-MOST_UNPACKED_BYTES = 2**30
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError, OSError, OverflowError)
 
 
 class StoredNumber(str):
@@ -30,29 +31,24 @@ def sheets(content: bytes, name: str) -> Iterator[list[list[str]]]:
     try:
         if content.startswith(_ZIP):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                _check_unpacked_size(archive, name)
-                content = _with_errors_as_text(archive) or content
+                content = _with_errors_as_text(unpacked(archive, name)) or content
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for sheet in book.sheet_names:
             rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             yield [[_text(cell) for cell in row] for row in rows]
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except BaseException as error:
+        # Where Calamine's Rust code gives up, it raises a class that cannot be imported.
+        if not isinstance(error, (CalamineError, *_DAMAGE)) and type(error).__name__ != "PanicException":
+            raise
         cause = f"this is not a workbook that can be read ({error})"
         raise InputError(Problem(name, cause, "Unpack it, or save it again as xlsx or CSV")) from None
 
 
-def _check_unpacked_size(archive: zipfile.ZipFile, name: str) -> None:
-    if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
-        cause = f"the workbook unpacks to more than {MOST_UNPACKED_BYTES // 2**20} MiB"
-        raise InputError(Problem(name, cause, "Export a shorter period or fewer columns"))
-
-
-def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes | None:
+def _with_errors_as_text(parts: dict[str, bytes]) -> bytes | None:
     """A copy whose error cells are text, or None if there are none.
 
     Calamine reads a cell such as #DIV/0! as empty, and an optional key would then take its default.
     """
-    parts = {name: archive.read(name) for name in archive.namelist()}
     faulty = [name for name, xml in parts.items() if "worksheets/" in name and b' t="e"' in xml]
     if not faulty:
         return None

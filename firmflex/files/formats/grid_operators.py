@@ -3,15 +3,13 @@
 import re
 from collections.abc import Sequence
 from datetime import tzinfo
-from zoneinfo import ZoneInfo
 
 from firmflex.files.formats.layout import Format, SeriesFile, column_reader
 from firmflex.files.numbers import NumberReader
-from firmflex.files.steps import interval_ends
+from firmflex.files.steps import GERMAN_TIME, interval_ends
 from firmflex.files.table import Table
 from firmflex.files.times import series_starts
 
-_ZONE = ZoneInfo("Europe/Berlin")
 # The columns of each header that make up the start: netztransparenz.de, then TransnetBW.
 _HEADERS = {
     ("datum", "zeitzone", "von", "bis"): ("datum", "von", "zeitzone"),
@@ -28,8 +26,8 @@ def _read(table: Table, _: tzinfo) -> SeriesFile:
     header = _header(list(table.columns))
     assert header is not None
     parts = zip(*(table.columns[key] for key in _HEADERS[header]), strict=True)
-    starts = series_starts(table, [" ".join(cells) for cells in parts], _ZONE)
-    ends = interval_ends(table, starts, _ZONE)
+    starts = series_starts(table, [" ".join(cells) for cells in parts], GERMAN_TIME)
+    ends = interval_ends(table, starts, GERMAN_TIME)
     labels = {key: label for key, label in table.labels.items() if key not in header + _NOT_VALUES}
     stated = table.columns.get("einheit", [""])[0]
     units = {key: stated or "".join(re.findall(r"\((\S*)\)$", label)) for key, label in labels.items()}

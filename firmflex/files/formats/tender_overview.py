@@ -9,8 +9,9 @@ from firmflex.arrays import FloatArray
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files import tender_table
 from firmflex.files.formats.layout import Format, SeriesFile
+from firmflex.files.source import Sources
 from firmflex.files.steps import Series, on_steps
-from firmflex.files.table import Table
+from firmflex.files.table import Table, read_tables
 from firmflex.market.calendar import blocks
 from firmflex.timeline import STEP_SECONDS, Horizon
 
@@ -43,6 +44,21 @@ def marginal_prices(table: Table) -> dict[str, dict[date, FloatArray]]:
             problems.append(Problem(table.place(row), cause, "Keep only products such as POS_00_04"))
     refuse(problems)
     return {product: dict(sorted(by_day.items())) for product, by_day in results.items()}
+
+
+def read_marginal_prices(given: Sources) -> dict[str, dict[date, FloatArray]]:
+    """The `marginal_prices` of one or more overviews. They may overlap where they agree."""
+    results: dict[str, dict[date, FloatArray]] = {}
+    for table in read_tables(given, HEADER, tender_table.recognises):
+        for product, days in marginal_prices(table).items():
+            known = results.setdefault(product, {})
+            for day, prices in days.items():
+                earlier = known.setdefault(day, prices)
+                if (np.abs(earlier - prices) > 1e-9).any():
+                    cause = f"{product} has other prices on {day} than in an earlier file"
+                    raise InputError(Problem(table.name, cause, "Keep each day in only one of the files"))
+                known[day] = np.fmax(earlier, prices)
+    return {product: dict(sorted(days.items())) for product, days in results.items()}
 
 
 def _read(table: Table, _: tzinfo) -> SeriesFile:
