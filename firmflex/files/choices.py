@@ -47,7 +47,9 @@ def source_with(
         values[choice.name] = None if text is None else _understood(choice, text)
         if text is not None and values[choice.name] is None:
             wanted = " or ".join(choice.options) or _EXAMPLES.get(choice.name, "a name")
-            problems.append(Problem(place(choice.name), f"{choice.name} is {quoted(text)}", f"Give {wanted}"))
+            problems.append(
+                Problem(place(choice.name), f"{quoted(text)} is not a valid {choice.name}", f"Give {wanted}")
+            )
     refuse(problems)
     spelling = Spelling(
         date_order=values["date_order"],

@@ -18,7 +18,14 @@ from firmflex.files.numbers import NumberReader
 from firmflex.files.table import Table
 from firmflex.timeline import STEP_SECONDS
 
-SESSION_COLUMNS = ("device", "arrive", "leave", "soc", "target_soc")
+SESSION_MEANINGS = {
+    "device": "The id of the car",
+    "arrive": "When it is plugged in; local time unless it has an offset",
+    "leave": "When it is unplugged",
+    "soc": "State of charge on arrival (share)",
+    "target_soc": "Least state of charge on leaving (share)",
+}
+SESSION_COLUMNS = tuple(SESSION_MEANINGS)
 _MOST_IDS_COMPARED = 5000
 
 

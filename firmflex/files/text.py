@@ -2,12 +2,15 @@
 
 import codecs
 import re
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from firmflex.errors import InputError, Problem
 from firmflex.files.spelling import Spelling, or_set
 
 MOST_BYTES = 256 * 2**20
+_PIECE_BYTES = 2**16
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -24,7 +27,9 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2\x82\xac")
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            # Asking for the whole limit at once would reserve that much memory for the smallest file.
+            pieces = iter(partial(file.read, _PIECE_BYTES), b"")
+            content = b"".join(islice(pieces, MOST_BYTES // _PIECE_BYTES + 1))
     except (OSError, ValueError) as error:
         reason = (getattr(error, "strerror", None) or str(error)).lower()
         raise InputError(Problem(str(path), f"cannot be read: {reason}", "Check the path")) from None
