@@ -9,10 +9,13 @@ from firmflex.aggregation.assemble import Method, assemble
 from firmflex.aggregation.rounds import GAP
 from firmflex.aggregation.size import Size
 from firmflex.arrays import FloatArray
-from firmflex.devices.fleet import build_fleet
+from firmflex.devices.fleet import Fleet, build_fleet
 from firmflex.errors import InputError, Problem
 from firmflex.flexibility.group import Outlook, StoreGroup
+from firmflex.flexibility.interface import Flexibility
 from firmflex.flexibility.ledger import HoldKey
+from firmflex.flexibility.models.choice import Choice
+from firmflex.flexibility.models.group import ModelGroup
 from firmflex.market.calendar import BLOCK_HOURS, blocks
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.records import Bid
@@ -67,23 +70,64 @@ def _first_step(horizon: Horizon, start: str | time | datetime) -> int:
     return step_at(moment)
 
 
-def pool_product(scenario: Scenario, product: Product, power_kw: float | None, method: Method) -> Outcome:
+def spot_outlook(scenario: Scenario) -> Outlook:
+    prices, spread = scenario.day_ahead_eur_per_mwh, scenario.intraday_spread_eur_per_mwh
+    return Outlook(scenario.horizon.steps.start, prices, spread, scenario.lead_steps)
+
+
+def model_group(scenario: Scenario, fleet: Fleet, choice: Choice) -> ModelGroup:
+    """The fleet on its spot-optimal schedules, with each device offering by its model."""
+    return ModelGroup(
+        fleet.stores,
+        scenario.horizon.steps.start,
+        spot_outlook(scenario),
+        fleet.own_plan_kw,
+        devices=scenario.devices,
+        series=scenario.series,
+        choice=choice,
+    )
+
+
+def largest_kw(scenario: Scenario, group: Flexibility, product: Product, method: Method) -> float:
+    """The power of the largest product. The group holds no share of it afterwards."""
+    paid = energy_price(_market(scenario, product), scenario.horizon.columns(product.steps))
+    power_kw, _, _ = _fill(group, product, paid, Size(), method, np.zeros((len(group), len(product.steps))))
+    group.release(_key(product))
+    return power_kw
+
+
+def _market(scenario: Scenario, product: Product) -> ReserveMarket:
+    prices = scenario.day_ahead_eur_per_mwh
+    return scenario.markets.get(product.name, ReserveMarket(product.name, np.zeros_like(prices), prices))
+
+
+def _key(product: Product) -> HoldKey:
+    return HoldKey("pool", product.name, product.steps.start)
+
+
+def pool_product(
+    scenario: Scenario, product: Product, power_kw: float | None, method: Method, model: str = "firm"
+) -> Outcome:
     """The largest product, or the cheapest of a given power, as one fully awarded bid."""
+    choice, types = Choice.parse(model), [device.type for device in scenario.devices]
     if power_kw is not None and not 0 < power_kw < math.inf:
         raise InputError(Problem("power_kw", f"{power_kw:g} is not a positive number"))
     horizon, kind = scenario.horizon, product.kind
     fleet, columns = build_fleet(scenario.devices, scenario.series, horizon), horizon.columns(product.steps)
-    prices, spread = scenario.day_ahead_eur_per_mwh, scenario.intraday_spread_eur_per_mwh
-    outlook = Outlook(horizon.steps.start, prices, spread, scenario.lead_steps)
-    group = StoreGroup(fleet.stores, horizon.steps.start, outlook, fleet.own_plan_kw)
-    market = scenario.markets.get(product.name, ReserveMarket(product.name, np.zeros_like(prices), prices))
+    prices, market, firm = scenario.day_ahead_eur_per_mwh, _market(scenario, product), choice.firm(types)
+    group = (
+        StoreGroup(fleet.stores, horizon.steps.start, spot_outlook(scenario), fleet.own_plan_kw)
+        if firm
+        else model_group(scenario, fleet, choice)
+    )
     size = Size(max_kw=power_kw or math.inf)
     reserved_kw = np.zeros((len(group), len(horizon.steps)))
     found_kw, cost, figures = _fill(
         group, product, energy_price(market, columns), size, method, reserved_kw[:, columns]
     )
     if power_kw is not None and found_kw < power_kw:
-        cause = f"the fleet can firmly deliver {found_kw:.3f} kW of {product.name} then, not {power_kw:g} kW"
+        verb = "can firmly deliver" if firm else "offers"
+        cause = f"the fleet {verb} {found_kw:.3f} kW of {product.name} then, not {power_kw:g} kW"
         raise InputError(
             Problem("power_kw", cause, "Ask for less, or leave it out to get the largest product")
         )
@@ -97,12 +141,13 @@ def pool_product(scenario: Scenario, product: Product, power_kw: float | None, m
         horizon=horizon,
         day_ahead_eur_per_mwh=prices,
         device_ids=fleet.ids,
-        device_types=[device.type for device in scenario.devices],
+        device_types=types,
         schedule_kw=group.schedule_kw(horizon.steps),
         reserved_kw={product.name: reserved_kw},
         bids=[Bid(product, found_kw, float(price), found_kw, float(price))],
-        warnings=fleet.warnings,
+        warnings=[*choice.warnings(types), *fleet.warnings],
         figures={
+            **choice.figures(types),
             "method": method.value,
             "power_kw": round(found_kw, 6),
             "cost_eur_per_mwh": round(cost, 6),
@@ -112,7 +157,7 @@ def pool_product(scenario: Scenario, product: Product, power_kw: float | None, m
 
 
 def _fill(
-    group: StoreGroup,
+    group: Flexibility,
     product: Product,
     energy_price: FloatArray,
     size: Size,
@@ -124,7 +169,7 @@ def _fill(
     An envelope errs on the safe side where power crosses zero. Asking again, on top of the shares already
     held, wins most of that back.
     """
-    key, direction = HoldKey("pool", product.name, product.steps.start), product.kind.direction
+    key, direction = _key(product), product.kind.direction
     power_kw, cost, figures = 0.0, 0.0, dict[str, float]()
     for _ in range(MOST_PASSES if method is Method.OPTIMAL else 1):
         envelopes = group.envelopes(direction, product.steps, energy_price)

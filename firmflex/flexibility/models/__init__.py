@@ -1,0 +1,1 @@
+"""Ways of describing flexibility: our firm one and four published ones, a module each."""
