@@ -9,5 +9,5 @@ MODEL_HELP = (
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    about = f"how devices describe their flexibility: {MODEL_HELP} (%(default)s, the only firm one)"
+    about = f"how devices describe their flexibility: {MODEL_HELP} (firm)"
     parser.add_argument("--model", default="firm", metavar="NAME", help=about)

@@ -2,18 +2,22 @@
 
 import os
 from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from firmflex.arrays import FloatArray
 from firmflex.devices.fleet import build_fleet
+from firmflex.errors import InputError, Problem
 from firmflex.files.scenario import load_scenario
 from firmflex.flexibility.models.choice import Choice, members
 from firmflex.flexibility.models.group import ModelGroup
 from firmflex.flexibility.models.interface import Native, Scheduled
 from firmflex.pooling import model_group
 from firmflex.scenario import Scenario
+from firmflex.studies.opentumflex import USUAL_DAY, household_flex, is_household
 from firmflex.studies.output import local_times
 from firmflex.studies.plan_tables import (
     ModelResults,
@@ -26,13 +30,28 @@ from firmflex.studies.plan_tables import (
 from firmflex.timeline import Horizon
 
 
-def flex(scenario: Scenario | str | os.PathLike[str], model: str = "firm") -> ModelResults:
+def flex(
+    scenario: Scenario | str | os.PathLike[str], model: str | None = None, *, day: date | None = None
+) -> ModelResults:
     """Describe each device's flexibility around its spot-optimal schedule.
 
-    `model` is a name, or a mix by device type such as `heat_pump=dfo,ev=dfo,opentumflex`. The tables are
-    `metrics`, `plans` and `schedules`, and each published model's own form of its offers.
+    `model` is a name, by default `firm`, or a mix by device type such as `heat_pump=dfo,ev=dfo,opentumflex`.
+    The tables are `metrics`, `plans` and `schedules`, and each published model's own form of its offers.
+
+    An input file of OpenTUMFlex, or a folder that it saved, gives its offer tables, dated `day`.
     """
-    choice = Choice.parse(model)
+    if not isinstance(scenario, Scenario) and is_household(scenario):
+        if model not in (None, "opentumflex"):
+            cause = (
+                f"{model} needs a scenario, and {Path(scenario).name} is taken for an OpenTUMFlex household"
+            )
+            raise InputError(Problem("model", cause, "Choose opentumflex, or give a scenario's YAML file"))
+        return household_flex(Path(scenario), day or USUAL_DAY)
+    if day is not None:
+        raise InputError(
+            Problem("day", "only an OpenTUMFlex household takes one", "Set the scenario's start")
+        )
+    choice = Choice() if model is None else Choice.parse(model)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
     horizon, types = scenario.horizon, [device.type for device in scenario.devices]
     fleet = build_fleet(scenario.devices, scenario.series, horizon)

@@ -1,6 +1,8 @@
 """Plans as tables and plots, for `flex` and `compare`."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,13 +10,15 @@ import pandas as pd
 from markupsafe import Markup
 
 from firmflex.arrays import FloatArray
+from firmflex.files.results_folder import publish
 from firmflex.flexibility.direction import Direction
 from firmflex.flexibility.models.plans import Metrics, Plans
 from firmflex.market.calendar import blocks
-from firmflex.studies.output import Headline, Section, StudyResults, local_times
+from firmflex.studies.output import Headline, Section, StudyResults, _cell, _csv, local_times
 from firmflex.timeline import STEP_HOURS, Horizon
 from firmflex.web import charts
 from firmflex.web.charts import Layer, step_chart
+from firmflex.web.pages import templates
 
 DIRECTIONS = (Direction.POS, Direction.NEG)
 MOST_DEVICES_SHOWN = 12
@@ -35,6 +39,27 @@ class ModelResults(StudyResults):
     @property
     def summary(self) -> dict[str, Any]:
         return {key: value for key, value in super().summary.items() if key != "study"} | {"kind": self.study}
+
+    def files(self) -> dict[str, list[str]]:
+        """Each file but the summary, as pieces of text."""
+        tables = {f"{name}.csv": [_csv(_with_text_times(table))] for name, table in self.tables.items()}
+        return {
+            **tables,
+            "report.html": [templates().get_template("study.html").render(results=self, cell=_cell)],
+        }
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Replace the earlier results in a folder, whole or not at all, and leave its other files alone."""
+        publish(Path(folder), self.files(), self.summary)
+
+
+def _with_text_times(table: pd.DataFrame) -> pd.DataFrame:
+    """A fleet's tables repeat a few times very often, so each is spelled only once."""
+    spelled = {}
+    for name in table.select_dtypes("datetimetz"):
+        codes, times = pd.factorize(table[name])
+        spelled[str(name)] = np.array([time.isoformat() for time in times], dtype=object)[codes]
+    return table.assign(**spelled)
 
 
 def reserve_blocks(horizon: Horizon) -> list[range]:

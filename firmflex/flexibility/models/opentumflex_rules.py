@@ -5,7 +5,7 @@ the original, so a rounding error in a schedule can change an offer.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ EV_COLUMNS = ("Pos_P", "Neg_P", "Pos_E", "Neg_E", "Pos_Pr", "Neg_Pr", "Fcst_Pr",
 LEAST_PV_KW = 0.1
 BATTERY_FLOOR_KWH = 0.5
 EV_MARGIN, SWITCH_MARGIN = 0.3, 0.15
-STORE_COLD_K, STORE_SPAN_K, NOMINAL_SUPPLY_K = 291.15, 32.0, 318.15
+STORE_COLD_K, STORE_SPAN_K = 291.15, 32.0
 HEAT_PUMP_FLOOR_PERCENT = 6.25
 
 Table = dict[str, FloatArray]
@@ -232,17 +232,20 @@ def _steps_inside(percent: float, changes: Sequence[float], floor_percent: float
 
 
 def store_correction(
-    maps: Iterable[Mapping[float, Mapping[float, float]]], on: BoolArray, store_percent: FloatArray
+    supply_k: FloatArray,
+    maps: Iterable[FloatArray],
+    nominal_k: float,
+    on: BoolArray,
+    store_percent: FloatArray,
 ) -> FloatArray:
     """A heat pump's output at the store's temperature, over its nominal one.
 
-    `maps` are its electric power and its COP, each by outdoor and then by supply temperature in K.
+    `maps` are its electric power and its COP, each as outdoor temperatures by supply temperatures.
     """
     kelvin = STORE_COLD_K + STORE_SPAN_K * (store_percent + np.where(on, 0, 100)) / 200
     factor = np.ones(len(on))
     for table in maps:
-        supply_k = list(next(iter(table.values())))
-        mean = np.mean([[row[supply] for supply in supply_k] for row in table.values()], axis=0)
-        if nominal := mean[supply_k.index(NOMINAL_SUPPLY_K)]:
-            factor *= np.polynomial.Polynomial.fit(supply_k, mean, 3)(kelvin) / nominal
+        mean = table.mean(axis=0)
+        curve = np.polyfit(supply_k - nominal_k, mean, min(3, len(supply_k) - 1))
+        factor *= np.polyval(curve, kelvin - nominal_k) / (np.interp(nominal_k, supply_k, mean) or np.inf)
     return factor
