@@ -3,11 +3,11 @@
 import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray, IntArray
-from firmflex.flexibility.compiled import BLOCK_ROWS, ZERO, inner, kernel
+from firmflex.flexibility.compiled import BLOCK_ROWS, ZERO, kernel, leaf
 from firmflex.flexibility.envelope import CAP, LEAST_KW, RESTART, ROOM, WEIGHT
 
 
-@inner
+@leaf
 def _fill_stretch(
     envelope: FloatArray,
     first: int,
@@ -50,7 +50,7 @@ def _fill_stretch(
                 used = envelope[ROOM, t]
 
 
-@inner
+@leaf
 def _best_fill(
     envelope: FloatArray, prices: FloatArray, cost: float, work: FloatArray, out: FloatArray
 ) -> None:

@@ -7,7 +7,9 @@ from firmflex.errors import FirmFlexError
 from firmflex.flexibility.envelope import CAP, RESTART, ROOM, WEIGHT, Envelopes
 
 
-def solve_whole(envelopes: Envelopes, power_kw: float | None = None, solver: str = "ipm") -> float:
+def solve_whole(
+    envelopes: Envelopes, power_kw: float | None = None, solver: str = "ipm", limit_s: float = np.inf
+) -> float:
     """The largest power in kW or, where a power is given, the least sum of price times share that covers it.
 
     The columns are each device's shares, the running weighted sums of them, and the product's power.
@@ -32,6 +34,7 @@ def solve_whole(envelopes: Envelopes, power_kw: float | None = None, solver: str
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("solver", solver)
+    highs.setOptionValue("time_limit", limit_s)
     highs.passModel(lp)
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:

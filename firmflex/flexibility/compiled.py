@@ -22,9 +22,20 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array and returns none. It counts no references, which is faster."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python entry point saves compile time."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def leaf(function: Function) -> Function:
+    """An `inner` function that makes no array and returns none, and so need not count references to them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 

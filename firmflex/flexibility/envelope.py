@@ -7,7 +7,7 @@ import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray, IntArray
 from firmflex.devices.stores import FEED_COST, KEEP, MAX_KW, MIN_KW, PER_KW_DRAWN, PER_KW_FED
-from firmflex.flexibility.compiled import inner, kernel
+from firmflex.flexibility.compiled import kernel, leaf
 from firmflex.flexibility.firmness import (
     DOWN,
     SCHEDULE,
@@ -69,7 +69,7 @@ class Envelopes:
         return Envelopes(self.table[which], self.price_eur_per_mwh[which])
 
 
-@inner
+@leaf
 def _one_way(
     store: FloatArray,
     course: FloatArray,
@@ -104,7 +104,7 @@ def _one_way(
         out[RESTART, step] = restart
 
 
-@inner
+@leaf
 def _intersect(envelope: FloatArray, other: FloatArray) -> None:
     """Shrink an envelope until it also lies inside another with different weights."""
     ratio = np.inf
@@ -120,7 +120,7 @@ def _intersect(envelope: FloatArray, other: FloatArray) -> None:
             envelope[ROOM, step] = min(envelope[ROOM, step], ratio * other[ROOM, step])
 
 
-@inner
+@leaf
 def _tighten(envelope: FloatArray) -> None:
     """Lower each room to the later ones and each cap to its room. What the envelope allows stays the same."""
     room = np.inf
@@ -134,7 +134,7 @@ def _tighten(envelope: FloatArray) -> None:
             room = np.inf
 
 
-@inner
+@leaf
 def _state_value(store: FloatArray, t: int, up: bool, recovery_price: float, spread: float) -> float:
     """The cost of restoring a unit of state after upward activation, or the pay for shedding one."""
     price = recovery_price + spread if up else recovery_price - spread
@@ -145,7 +145,7 @@ def _state_value(store: FloatArray, t: int, up: bool, recovery_price: float, spr
     return float(price / store[PER_KW_DRAWN, t]) if draws else 0.0
 
 
-@inner
+@leaf
 def _price(
     store: FloatArray,
     course: FloatArray,
@@ -171,7 +171,7 @@ def _price(
     return cost / power if power else 0.0
 
 
-@inner
+@leaf
 def _may_freeze(
     course: FloatArray, worst: FloatArray, viable: FloatArray, start: int, stop: int, present: Present
 ) -> bool:

@@ -1,137 +1,123 @@
 """Continuous piecewise-linear functions, for the scheduler's compiled loops.
 
-A function is the first rows of an array of (x, value) corners in rising x. Each operation writes its result
-into an array that the caller provides and returns the number of corners.
+A function is the first rows of an array of corners in rising x. A corner has its x, its value, and the slope
+to its right, which is infinite at the last one. Each operation writes its result into an array that the
+caller provides and returns the number of corners.
 """
 
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.flexibility.compiled import ZERO, inner
+from firmflex.flexibility.compiled import ZERO, leaf
 
+X, VALUE, SLOPE = range(3)
 SAME_X = 1e-10
-SAME_VALUE = 1e-9
+SAME_VALUE = SAME_SLOPE = 1e-9
 
 
-@inner
-def _between(f: FloatArray, left: int, x: float) -> float:
-    share = (x - f[left, 0]) / (f[left + 1, 0] - f[left, 0])
-    return float(f[left, 1] + share * (f[left + 1, 1] - f[left, 1]))
+@leaf
+def corner_before(f: FloatArray, first: int, stop: int, x: float) -> int:
+    """The last corner at or left of x in rows `first` to `stop`, or else the first."""
+    while first + 1 < stop and f[first + 1, X] <= x:
+        first += 1
+    return first
 
 
-@inner
-def value_at(f: FloatArray, first: int, stop: int, x: float) -> float:
-    """The value of the function in rows `first` to `stop`; beyond either end, the value at that end."""
-    if x <= f[first, 0]:
-        return float(f[first, 1])
-    for corner in range(first + 1, stop):
-        if x < f[corner, 0]:
-            return _between(f, corner - 1, x)
-    return float(f[stop - 1, 1])
+@leaf
+def value_from(f: FloatArray, corner: int, x: float) -> float:
+    """The value on the segment that starts at a corner; beyond either end, the value at that end."""
+    rise = f[corner, SLOPE] * (x - f[corner, X]) if x > f[corner, X] and f[corner, SLOPE] < np.inf else 0.0
+    return float(f[corner, VALUE] + rise)
 
 
-@inner
-def append(f: FloatArray, count: int, x: float, value: float) -> int:
-    """Add a corner on the right, dropping one that it repeats or that it leaves on a straight line."""
-    if count and x - f[count - 1, 0] <= SAME_X:
-        f[count - 1, 1] = min(f[count - 1, 1], value)
+@leaf
+def append(f: FloatArray, count: int, x: float, value: float, slope: float) -> int:
+    """Add a corner on the right, in place of one that it repeats, unless the line goes straight on."""
+    if count and x - f[count - 1, X] <= SAME_X:
+        count -= 1
+    if count and abs(slope - f[count - 1, SLOPE]) <= SAME_SLOPE:
         return count
-    if count > 1:
-        span = x - f[count - 2, 0]
-        line = (value - f[count - 2, 1]) * (f[count - 1, 0] - f[count - 2, 0])
-        if abs((f[count - 1, 1] - f[count - 2, 1]) * span - line) <= SAME_VALUE * span:
-            count -= 1
-    f[count, 0], f[count, 1] = x, value
+    f[count, X], f[count, VALUE], f[count, SLOPE] = x, value, slope
     return count + 1
 
 
-@inner
-def _steeper(f: FloatArray, i: int, g: FloatArray, j: int) -> bool:
-    """Whether f's segment from corner i rises faster than g's from corner j."""
-    return bool(
-        (f[i + 1, 1] - f[i, 1]) * (g[j + 1, 0] - g[j, 0]) > (g[j + 1, 1] - g[j, 1]) * (f[i + 1, 0] - f[i, 0])
-    )
-
-
-@inner
-def _convex_until(f: FloatArray, first: int, stop: int) -> int:
-    """The last corner of the convex stretch that starts at `first`."""
-    last = min(first + 1, stop - 1)
-    while last < stop - 1 and not _steeper(f, last - 1, f, last):
-        last += 1
-    return last
-
-
-@inner
-def _convolve_convex(
-    f: FloatArray, i: int, f_last: int, g: FloatArray, j: int, g_last: int, out: FloatArray
-) -> int:
-    """For convex stretches, the convolution is their segments in order of slope."""
-    count = 0
-    while True:
-        out[count, 0], out[count, 1] = f[i, 0] + g[j, 0], f[i, 1] + g[j, 1]
-        count += 1
-        if i == f_last and j == g_last:
-            return count
-        if j == g_last or (i < f_last and not _steeper(f, i, g, j)):
-            i += 1
-        else:
-            j += 1
-
-
-@inner
+@leaf
 def _lower(f: FloatArray, count: int, g: FloatArray, g_count: int, tail: FloatArray) -> int:
-    """Replace f by the lower of f and g, where g starts no further left than f."""
-    kept = count
-    while kept > 0 and f[kept - 1, 0] >= g[0, 0] - SAME_X:
+    """Replace f by the lower of f and g, where g starts within f and ends no further left."""
+    x, kept = g[0, X], count
+    while kept > 1 and f[kept - 1, X] > x:
         kept -= 1
-    kept = max(kept - 1, 0)
-    tail_count = count - kept
-    for corner in range(tail_count):
-        tail[corner, 0], tail[corner, 1] = f[kept + corner, 0], f[kept + corner, 1]
+    f_last = count - kept
+    for corner in range(f_last + 1):
+        for column in range(3):
+            tail[corner, column] = f[kept - 1 + corner, column]
     count, i, j = kept, 0, 0
-    last_x, last_value, last_gap = 0.0, 0.0, np.nan
-    while i < tail_count or j < g_count:
-        x = min(tail[i, 0] if i < tail_count else np.inf, g[j, 0] if j < g_count else np.inf)
-        if i < tail_count and tail[i, 0] - x <= SAME_X:
-            ours = tail[i, 1]
+    while j < g_count - 1:
+        end, slope = g[j + 1, X], g[j, SLOPE]
+        value = g[j, VALUE] + slope * (x - g[j, X])
+        if i < f_last:
+            end, other = min(end, tail[i + 1, X]), tail[i, SLOPE]
+            gap = tail[i, VALUE] + other * (x - tail[i, X]) - value
+            last_gap = gap + (other - slope) * (end - x)
+            crosses = min(gap, last_gap) < -SAME_VALUE and max(gap, last_gap) > SAME_VALUE
+            if (gap if crosses else gap + last_gap) < 0:
+                value, slope, other = value + gap, other, slope
+            if crosses:
+                count = append(f, count, x, value, slope)
+                run = (end - x) * gap / (gap - last_gap)
+                x, value, slope = x + run, value + slope * run, other
+            i += not tail[i + 1, X] > end
+        count = append(f, count, x, value, slope)
+        j += not g[j + 1, X] > end
+        x = end
+    return append(f, count, g[j, X], g[j, VALUE], np.inf)
+
+
+@leaf
+def _convolve_stretch(
+    f: FloatArray, i: int, f_last: int, g: FloatArray, g_first: int, g_last: int, out: FloatArray
+) -> tuple[int, int]:
+    """Merge the segments of f from corner i with those of a convex g, in order of slope.
+
+    That is their convolution, even past a concave corner of f, until f falls below a slope of g that is
+    already merged. Returns the number of corners, and the corner of f at which it stopped.
+    """
+    count, j, merged = 0, g_first, -np.inf
+    while True:
+        ours = f[i, SLOPE] if i < f_last and f[i, SLOPE] >= merged else np.inf
+        theirs = g[j, SLOPE] if j < g_last else np.inf
+        out[count, X], out[count, VALUE] = f[i, X] + g[j, X], f[i, VALUE] + g[j, VALUE]
+        out[count, SLOPE] = min(ours, theirs)
+        count += 1
+        if theirs < ours:
+            j, merged = j + 1, theirs
+        elif ours < np.inf:
             i += 1
         else:
-            ours = _between(tail, i - 1, x) if 0 < i < tail_count else np.inf
-        if j < g_count and g[j, 0] - x <= SAME_X:
-            theirs = g[j, 1]
-            j += 1
-        else:
-            theirs = _between(g, j - 1, x) if 0 < j < g_count else np.inf
-        gap = ours - theirs
-        if -np.inf < gap * last_gap < 0:
-            share = last_gap / (last_gap - gap)
-            count = append(f, count, last_x + share * (x - last_x), last_value + share * (ours - last_value))
-        count = append(f, count, x, min(ours, theirs))
-        last_x, last_value, last_gap = x, ours, gap
-    return count
+            return count, i
 
 
-@inner
-def convolve(f: FloatArray, first: int, stop: int, g: FloatArray, g_count: int, work: FloatArray) -> int:
+@leaf
+def convolve(f: FloatArray, count: int, g: FloatArray, g_count: int, work: FloatArray) -> int:
     """Put min over x of f(x) + g(y − x), as a function of y, into `work[0]`. `work[1:4]` is scratch space.
 
-    Both functions are cut into convex stretches; the result is the lowest of the stretches' convolutions.
+    Both functions are cut into stretches; the result is the lowest of the stretches' convolutions.
     """
     total, partial, piece, tail = work[0], work[1], work[2], work[3]
     total_count, j = ZERO, ZERO
     while True:
-        g_last = _convex_until(g, j, g_count)
+        g_last = min(j + 1, g_count - 1)
+        while g_last < g_count - 1 and g[g_last, SLOPE] >= g[g_last - 1, SLOPE]:
+            g_last += 1
         out = partial if j else total
-        count, i = ZERO, first
+        out_count, i = ZERO, ZERO
         while True:
-            f_last = _convex_until(f, i, stop)
-            size = _convolve_convex(f, i, f_last, g, j, g_last, piece if count else out)
-            count = _lower(out, count, piece, size, tail) if count else size
-            if f_last == stop - 1:
+            size, i = _convolve_stretch(f, i, count - 1, g, j, g_last, piece if out_count else out)
+            out_count = _lower(out, out_count, piece, size, tail) if out_count else size
+            # A slope that is not a number must not keep the loop on one corner for ever.
+            if i == count - 1 or not f[i, SLOPE] < np.inf:
                 break
-            i = f_last
-        total_count = _lower(total, total_count, partial, count, tail) if j else count
+        total_count = _lower(total, total_count, partial, out_count, tail) if j else out_count
         if g_last == g_count - 1:
             return total_count
         j = g_last

@@ -5,9 +5,11 @@ It need not be convex. So a step has one net power, and a lossy battery cannot e
 charging and discharging at once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from firmflex.arrays import FloatArray
+from firmflex.arrays import FloatArray, IntArray
 from firmflex.devices.stores import (
     FEED_COST,
     HIGH,
@@ -20,129 +22,140 @@ from firmflex.devices.stores import (
     PER_KW_FED,
     Stores,
 )
-from firmflex.flexibility.compiled import ZERO, inner, kernel, over_rows
-from firmflex.flexibility.piecewise import SAME_X, append, convolve, value_at
+from firmflex.flexibility.compiled import ZERO, leaf, lean_kernel, over_rows
+from firmflex.flexibility.piecewise import (
+    SAME_X,
+    SLOPE,
+    VALUE,
+    X,
+    append,
+    convolve,
+    corner_before,
+    value_from,
+)
 
 # Among plans of equal cost this picks the one that moves least energy.
 TIE_BREAK_EUR_PER_MWH = 1e-5
+_POWER = SLOPE + 1
+_USUAL_CORNERS = 32
+# A convolution has fewer corners than this for each corner of the cost to go.
+_GROWTH = 16
 
 
-@inner
+@leaf
 def gain(store: FloatArray, t: int, power_kw: float) -> float:
     """How one store's state changes in a step, inflow included."""
     return float(store[INFLOW, t] - power_kw * store[PER_KW_DRAWN if power_kw < 0 else PER_KW_FED, t])
 
 
-@inner
+@leaf
 def _step_cost(
     store: FloatArray, t: int, price: float, usual_kw: float, spread: float, cost: FloatArray
 ) -> int:
-    """A step's cost against the state that it takes, with each corner's power in a third column."""
+    """A step's cost against the state that it takes, with each corner's power in a further column."""
     least, most, count = store[MIN_KW, t], store[MAX_KW, t], 0
     for corner in (least, min(0.0, usual_kw), max(0.0, usual_kw), most):
         power = min(max(corner, least), most)
         taken = -gain(store, t, power)
         value = store[FEED_COST, t] * max(power, 0.0) - price * power + spread * abs(power - usual_kw)
-        if count and taken - cost[count - 1, 0] <= SAME_X:
-            if value >= cost[count - 1, 1]:
+        if count and taken - cost[count - 1, X] <= SAME_X:
+            if value >= cost[count - 1, VALUE]:
                 continue
             count -= 1
-        cost[count, 0], cost[count, 1], cost[count, 2] = taken, value, power
+        if count:
+            cost[count - 1, SLOPE] = (value - cost[count - 1, VALUE]) / (taken - cost[count - 1, X])
+        cost[count, X], cost[count, VALUE], cost[count, SLOPE], cost[count, _POWER] = (
+            taken,
+            value,
+            np.inf,
+            power,
+        )
         count += 1
     return count
 
 
-@inner
-def _reach(store: FloatArray, initial: float) -> FloatArray:
+@leaf
+def _reach(store: FloatArray, initial: float, out: FloatArray) -> None:
     """The least and greatest state after each step. A limit out of reach gives way to the nearest state."""
-    reach = np.empty((store.shape[1], 2))
     bottom = top = initial
     for t in range(store.shape[1]):
         emptiest = store[KEEP, t] * bottom + gain(store, t, store[MAX_KW, t])
         fullest = store[KEEP, t] * top + gain(store, t, store[MIN_KW, t])
         bottom = min(max(emptiest, store[LOW, t]), fullest)
         top = max(min(fullest, store[HIGH, t]), bottom)
-        reach[t, 0], reach[t, 1] = bottom, top
-    return reach
+        out[t, 0], out[t, 1] = bottom, top
 
 
-@inner
+@leaf
 def _carry_back(
     after: FloatArray, count: int, keep: float, bottom: float, top: float, out: FloatArray
 ) -> int:
-    """Write `after(keep · x)` for the x between bottom and top at which it is defined."""
-    if keep == 0 or count == 0:
-        return append(out, append(out, ZERO, bottom, 0.0), top, 0.0)
-    left = min(max(bottom, after[0, 0] / keep), top)
-    right = max(min(top, after[count - 1, 0] / keep), left)
-    base = value_at(after, ZERO, count, keep * left)
-    size = append(out, ZERO, left, 0.0)
-    for corner in range(count):
-        if keep * left < after[corner, 0] < keep * right:
-            size = append(out, size, after[corner, 0] / keep, after[corner, 1] - base)
-    return append(out, size, right, value_at(after, ZERO, count, keep * right) - base)
+    """Write `after(keep · x)`, less a constant, for the x between bottom and top at which it is defined."""
+    if keep == 0:
+        return append(out, append(out, ZERO, bottom, 0.0, 0.0), top, 0.0, np.inf)
+    stretch = 1 / keep
+    left = min(max(bottom, after[0, X] * stretch), top)
+    right = max(min(top, after[count - 1, X] * stretch), left)
+    corner = corner_before(after, ZERO, count - 1, keep * left)
+    base = value_from(after, corner, keep * left)
+    size = append(out, ZERO, left, 0.0, keep * after[corner, SLOPE])
+    for following in range(corner + 1, count - 1):
+        x = after[following, X] * stretch
+        if x >= right:
+            break
+        corner = following
+        size = append(out, size, x, after[corner, VALUE] - base, keep * after[corner, SLOPE])
+    return append(out, size, right, value_from(after, corner, keep * right) - base, np.inf)
 
 
-@inner
+@leaf
 def _best_power(
     store: FloatArray, t: int, kept: float, cost: FloatArray, corners: int, future: FloatArray
 ) -> float:
     """The power for which this step's cost and the cost to go from the next state are least together."""
     count = len(future)
-    least = min(max(cost[0, 0], kept - future[count - 1, 0]), cost[corners - 1, 0])
-    most = max(min(cost[corners - 1, 0], kept - future[0, 0]), least)
-    best, best_taken = np.inf, least
-    for corner in range(corners):
-        taken = min(max(cost[corner, 0], least), most)
-        total = value_at(cost, ZERO, corners, taken) + value_at(future, ZERO, count, kept - taken)
-        if total < best:
+    taken = max(min(cost[corners - 1, X], kept - future[0, X]), cost[0, X])
+    least = min(max(cost[0, X], kept - future[count - 1, X]), taken)
+    # Walk over the corners of both, from the emptiest next state to the fullest.
+    i, j = corner_before(future, ZERO, count, kept - taken), corners - 1
+    best, best_taken = np.inf, taken
+    while True:
+        while j and cost[j, X] >= taken:
+            j -= 1
+        total = value_from(cost, j, taken) + value_from(future, i, kept - taken)
+        if total <= best:
             best, best_taken = total, taken
-    for corner in range(count):
-        taken = kept - future[corner, 0]
-        if least < taken < most:
-            total = value_at(cost, ZERO, corners, taken) + future[corner, 1]
-            if total < best:
-                best, best_taken = total, taken
+        if not taken > least:
+            break
+        taken = max(cost[j, X], least)
+        if i + 1 < count and kept - future[i + 1, X] >= taken:
+            i += 1
+            taken = kept - future[i, X]
     for corner in range(corners):
-        if abs(cost[corner, 0] - best_taken) <= SAME_X:
-            return float(cost[corner, 2])
+        if abs(cost[corner, X] - best_taken) <= SAME_X:
+            return float(cost[corner, _POWER])
     taken = best_taken + store[INFLOW, t]
     return float(taken / store[PER_KW_DRAWN if taken < 0 else PER_KW_FED, t])
 
 
-@inner
-def _cheapest_plan(
-    store: FloatArray,
-    initial: float,
-    prices: FloatArray,
-    usual_kw: FloatArray,
-    spread: float,
-    plan_kw: FloatArray,
-) -> None:
-    """Fill `plan_kw` for one store. Power that differs from `usual_kw` costs `spread` on top."""
-    steps = store.shape[1]
-    reach = _reach(store, initial)
-    costs, corners = np.empty((steps, 4, 3)), np.empty(steps, np.int64)
-    futures, ends = np.empty((32 * steps, 2)), np.zeros(steps + 1, np.int64)
-    work, count = np.empty((4, 256, 2)), ZERO
-    for t in range(steps - 1, -1, -1):
-        first = ends[t + 1]
-        if first + count + 2 > len(futures):
-            futures = np.concatenate((futures, np.empty((len(futures) + count, 2))))
-        keep = store[KEEP, t + 1] if count else 0.0
-        ends[t] = first + _carry_back(work[0], count, keep, reach[t, 0], reach[t, 1], futures[first:])
-        corners[t] = _step_cost(store, t, prices[t], usual_kw[t], spread, costs[t])
-        if 16 * (ends[t] - first + 4) > work.shape[1]:
-            work = np.empty((4, 32 * (ends[t] - first + 4), 2))
-        count = convolve(futures, first, ends[t], costs[t], corners[t], work)
-    state = initial
-    for t in range(steps):
-        kept = store[KEEP, t] * state
-        plan_kw[t] = _best_power(store, t, kept, costs[t], corners[t], futures[ends[t + 1] : ends[t]])
-        state = kept + gain(store, t, plan_kw[t])
+class _Scratch(NamedTuple):
+    """By step: the states in reach, the cost and its number of corners, and where its cost to go ends."""
+
+    reach: FloatArray
+    costs: FloatArray
+    corners: IntArray
+    ends: IntArray
+    futures: FloatArray
+    work: FloatArray
+
+    @classmethod
+    def of(cls, steps: int, corners: int) -> "_Scratch":
+        """Enough for costs to go that have about this many corners."""
+        by_step = np.empty((steps, 2)), np.empty((steps, 4, 4)), *np.zeros((2, steps + 1), np.int64)
+        return cls(*by_step, np.empty((steps * corners, 3)), np.empty((4, 4 * _GROWTH * corners, 3)))
 
 
-@kernel
+@lean_kernel
 def _plan_rows(
     first: int,
     stop: int,
@@ -151,10 +164,49 @@ def _plan_rows(
     prices: FloatArray,
     usual_kw: FloatArray,
     spread: float,
+    scratch: _Scratch,
+    out: FloatArray,
+) -> int:
+    """Returns the first row for which the scratch space is too small, or `stop`."""
+    reach, costs, corners, ends, futures, work = scratch
+    steps = table.shape[2]
+    for row in range(first, stop):
+        store, state, count = table[row], initial[row], ZERO
+        _reach(store, state, reach)
+        for t in range(steps - 1, -1, -1):
+            future = futures[ends[t + 1] :]
+            if count + 2 > len(future):
+                return row
+            keep = store[KEEP, t + 1] if count else 0.0
+            count = _carry_back(work[0], count, keep, reach[t, 0], reach[t, 1], future)
+            if _GROWTH * (count + 4) > work.shape[1]:
+                return row
+            ends[t] = ends[t + 1] + count
+            corners[t] = _step_cost(store, t, prices[t], usual_kw[row, t], spread, costs[t])
+            count = convolve(future, count, costs[t], corners[t], work)
+        for t in range(steps):
+            kept = store[KEEP, t] * state
+            out[row, t] = _best_power(store, t, kept, costs[t], corners[t], futures[ends[t + 1] : ends[t]])
+            state = kept + gain(store, t, out[row, t])
+    return stop
+
+
+def _plan_range(
+    first: int,
+    stop: int,
+    stores: Stores,
+    prices: FloatArray,
+    usual_kw: FloatArray,
+    spread: float,
     out: FloatArray,
 ) -> None:
-    for row in range(first, stop):
-        _cheapest_plan(table[row], initial[row], prices, usual_kw[row], spread, out[row])
+    corners = _USUAL_CORNERS
+    while first < stop:
+        scratch = _Scratch.of(stores.step_count, corners)
+        first = _plan_rows(
+            first, stop, stores.table, stores.initial_kwh, prices, usual_kw, spread, scratch, out
+        )
+        corners *= 2
 
 
 def cheapest_plans(stores: Stores, prices: FloatArray, usual_kw: FloatArray, spread: float) -> FloatArray:
@@ -165,7 +217,7 @@ def cheapest_plans(stores: Stores, prices: FloatArray, usual_kw: FloatArray, spr
         np.ascontiguousarray(usual_kw),
     )
     spread += TIE_BREAK_EUR_PER_MWH
-    over_rows(_plan_rows, len(stores), stores.table, stores.initial_kwh, prices, usual_kw, spread, out)
+    over_rows(_plan_range, len(stores), stores, prices, usual_kw, spread, out)
     return out
 
 
@@ -174,7 +226,7 @@ def cheapest_schedules(stores: Stores, prices_eur_per_mwh: FloatArray) -> FloatA
     return cheapest_plans(stores, prices_eur_per_mwh, stores.max_kw * (stores.per_kw_fed == 0), 0.0)
 
 
-@kernel
+@lean_kernel
 def _follow(table: FloatArray, initial: FloatArray, power_kw: FloatArray, out: FloatArray) -> None:
     for row in range(len(table)):
         store, state = table[row], initial[row]

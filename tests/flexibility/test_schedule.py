@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from firmflex.devices.fleet import build_fleet
 from firmflex.devices.kinds import Device
+from firmflex.flexibility import schedule
 from firmflex.flexibility.schedule import cheapest_schedules
 from tests.fleets import DAY, battery, group_of, random_devices, random_prices
 
@@ -83,3 +84,22 @@ def test_a_large_fleet_gets_the_same_schedules_as_its_devices_alone():
     stores, prices = build_fleet(*random_devices(random, DAY, 700), DAY).stores, random_prices(random, DAY)
     alone = [cheapest_schedules(stores.rows(slice(row, row + 1)), prices)[0] for row in range(700)]
     assert (cheapest_schedules(stores, prices) == alone).all()
+
+
+def test_lossy_batteries_without_wear_earn_what_a_milp_earns_at_negative_prices():
+    devices = [battery(efficiency=0.8, capacity_kwh=7), battery(efficiency=0.95, capacity_kwh=31, soc=0.9)]
+    stores = build_fleet(devices, {}, DAY).stores
+    prices = np.random.default_rng(0).normal(60, 40, 96) - 150 * (np.abs(np.arange(96) - 50) < 12)
+    power_kw = cheapest_schedules(stores, prices)
+    assert stores.excess(power_kw).max() < 1e-7
+    for row, income in enumerate(power_kw @ prices):
+        found, bound = income_by_milp(stores, row, prices)
+        assert found - 0.05 <= income <= bound + 0.05
+
+
+def test_schedules_do_not_depend_on_the_scratch_space_that_planning_starts_with(monkeypatch):
+    random = np.random.default_rng(2)
+    stores, prices = build_fleet(*random_devices(random, DAY, 30), DAY).stores, random_prices(random, DAY)
+    ample = cheapest_schedules(stores, prices)
+    monkeypatch.setattr(schedule, "_USUAL_CORNERS", 1)
+    assert (cheapest_schedules(stores, prices) == ample).all()
