@@ -15,6 +15,8 @@ AGGREGATOR = Address("aggregator", "aggregator")
 MOST_SINGLE_AGENTS = 5000
 DEVICES_PER_ARRAY_AGENT = 2500
 AGENTS_PER_SUB_AGGREGATOR = 4
+# Beyond this, sub-aggregators get a level above them. That bounds the traffic of the root.
+MOST_POOLS_OF_AN_AGGREGATOR = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +39,23 @@ class Layout:
             container = device_container(branch % containers)
             agent = Address(f"device-{number:07d}", container)
             layout.rows[agent] = range(first, min(first + size, count))
-            layout.parents[agent] = parent = Address(f"pool-{branch:07d}", container) if fan else AGGREGATOR
-            if fan:
-                layout.parents[parent] = AGGREGATOR
+            layout.parents[agent] = Address(f"pool-{branch:07d}", container) if fan else AGGREGATOR
+        if fan:
+            layout._pool_up(list(dict.fromkeys(layout.parents.values())))
         return layout
+
+    def _pool_up(self, pools: list[Address], level: int = 2) -> None:
+        """Give these sub-aggregators their parents. Each parent runs beside one of its members."""
+        most = MOST_POOLS_OF_AN_AGGREGATOR
+        if len(pools) <= most:
+            self.parents.update(dict.fromkeys(pools, AGGREGATOR))
+            return
+        above = []
+        for number, first in enumerate(range(0, len(pools), most)):
+            members = pools[first : first + most]
+            above.append(Address(f"pool{level}-{number:07d}", members[number % len(members)].container))
+            self.parents.update(dict.fromkeys(members, above[-1]))
+        self._pool_up(above, level + 1)
 
     @property
     def member_counts(self) -> Counter[Address]:

@@ -54,7 +54,7 @@ def test_three_containers_on_mosquitto_write_the_same_files_as_one_process(mosqu
 
 @pytest.mark.slow
 def test_a_tree_in_one_and_in_three_containers_writes_the_same_files(tmp_path):
-    scenario = with_warnings(random_scenario(3, devices_per_agent=3, agents_per_sub_aggregator=2))
+    scenario = with_warnings(random_scenario(3, devices_per_agent=2, agents_per_sub_aggregator=1))
     one, three = (files_of(firmflex.run(scenario, containers=n), tmp_path / str(n)) for n in (1, 3))
     assert one == three
     assert one["reservations.csv"].count(b"\n") > 10
