@@ -85,3 +85,8 @@ def test_dfo_lets_the_apartment_form_a_negative_product_in_every_block(shared):
     table = compare(shared / "scenarios/apartment/scenario.yaml", models, method="freqmatch").tables
     alone, mixed = table["comparison"].afrr_neg_blocks
     assert 0 < alone < mixed == 6
+
+
+def test_like_power_nodes_spread_over_the_steps_of_a_block():
+    devices = [battery(f"b{number}") for number in range(100)]
+    assert compare(scenario_of(devices), ["power-node"]).tables["comparison"].afrr_pos_blocks[0] == 6

@@ -1,5 +1,6 @@
 """Devices that sell a published model's plans, where `StoreGroup` would sell firm envelopes."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -71,7 +72,9 @@ class ModelGroup(StoreGroup):
         out, window = super().envelopes(direction, steps, energy_price_eur_per_mwh), self.columns(steps)
         rows, pay = self._published, direction.sign * energy_price_eur_per_mwh.mean()
         for row, plans in self._offered.items():
-            out.table[row, CAP], price = plans.best(direction, window)
+            # The id, unlike the row, does not depend on how devices are spread over agents.
+            turn = zlib.crc32(self.devices[row].device.id.encode(errors="replace"))
+            out.table[row, CAP], price = plans.best(direction, window, turn)
             out.price_eur_per_mwh[row] = 0 if direction is Direction.BOTH else price - pay
         cap_kw = out.table[rows, CAP] - self._sold_kw(direction, steps)[rows]
         out.table[rows, CAP] = np.where(cap_kw >= LEAST_KW, cap_kw, 0)

@@ -105,20 +105,28 @@ class Plans:
         np.maximum.at(most_kw, self.column[ours], self.power_kw[ours])
         return most_kw
 
-    def best(self, direction: Direction, window: slice) -> tuple[FloatArray, float]:
-        """The power and price of the plan with the most flexibility in a window. The first wins a tie."""
+    def best(self, direction: Direction, window: slice, turn: int = 0) -> tuple[FloatArray, float]:
+        """The power and price of the plan with the most flexibility in a window.
+
+        `turn` picks among equals, so that like devices need not all choose the same step.
+        """
         inside = (self.column >= window.start) & (self.column < window.stop)
         power_kw = np.zeros(window.stop - window.start)
         if direction is Direction.BOTH:
             if self.two_sided and len(self):
                 count = max(window.stop, int(self.column.max()) + 1)
                 both_kw = np.minimum(self.most_kw(Direction.POS, count), self.most_kw(Direction.NEG, count))
-                power_kw[both_kw[window].argmax()] = both_kw[window].max()
+                power_kw[_largest(both_kw[window], turn)] = both_kw[window].max()
             return power_kw, 0.0
         inside &= self.sign[self.owner] == direction.sign
         if not inside.any():
             return power_kw, 0.0
-        chosen = np.bincount(self.owner[inside], self.power_kw[inside]).argmax()
+        chosen = _largest(np.bincount(self.owner[inside], self.power_kw[inside]).astype(float), turn)
         inside &= self.owner == chosen
         power_kw[self.column[inside] - window.start] = self.power_kw[inside]
         return power_kw, float(self.price_eur_per_mwh[chosen])
+
+
+def _largest(values: FloatArray, turn: int) -> int:
+    equals = np.flatnonzero(values >= values.max() * (1 - 1e-9))
+    return int(equals[turn % len(equals)])
