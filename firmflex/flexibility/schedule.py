@@ -151,8 +151,14 @@ class _Scratch(NamedTuple):
     @classmethod
     def of(cls, steps: int, corners: int) -> "_Scratch":
         """Enough for costs to go that have about this many corners."""
-        by_step = np.empty((steps, 2)), np.empty((steps, 4, 4)), *np.zeros((2, steps + 1), np.int64)
-        return cls(*by_step, np.empty((steps * corners, 3)), np.empty((4, 4 * _GROWTH * corners, 3)))
+        return cls(
+            reach=np.empty((steps, 2)),
+            costs=np.empty((steps, 4, 4)),
+            corners=np.zeros(steps, np.int64),
+            ends=np.zeros(steps + 1, np.int64),
+            futures=np.empty((steps * corners, 3)),
+            work=np.empty((4, 4 * _GROWTH * corners, 3)),
+        )
 
 
 @lean_kernel
