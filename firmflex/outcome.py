@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from firmflex.arrays import FloatArray, IntArray
-from firmflex.market.records import Activation, Bid, Trade
+from firmflex.market.records import Activation, Bid, GroupEnergy, Trade, WorkingPoint
 from firmflex.timeline import Horizon
 
 
@@ -20,6 +20,8 @@ class Delivery:
     activations: Sequence[Activation]
     device_cents: Mapping[str, IntArray]
     aggregator_cents: Mapping[str, int]
+    working_points: Sequence[WorkingPoint] = ()
+    group_energy: Sequence[GroupEnergy] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -43,8 +43,8 @@ def test_files_have_the_documented_columns_and_formats(tmp_path):
             "intraday,2025-05-01T07:30:00+02:00,2025-05-01T08:30:00+02:00,-100.000000,85.500000",
         ],
         "activations": [
-            "time,product,requested_kw,delivered_kw",
-            "2025-05-01T04:00:00+02:00,afrr_pos,400.000000,360.000000",
+            "time,product,requested_kw,delivered_kw,tracking_error_kw,shortfall_kwh",
+            "2025-05-01T04:00:00+02:00,afrr_pos,400.000000,360.000000,40.000000,10.000000",
         ],
         "settlement": ["device,item,amount_eur", "battery-0,capacity,20.01"],
         "device_types": ["device,type", "battery-0,battery"],

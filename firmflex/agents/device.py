@@ -14,4 +14,4 @@ class DeviceAgent(PartyAgent):
 
     def on_ready(self) -> None:
         for aggregator in self.side.aggregators:
-            self.start_errand(self.join(aggregator, self._devices))
+            self.start_errand(self.join(aggregator, self._devices, self.side.balancing_groups))

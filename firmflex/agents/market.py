@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from firmflex.agents.base import PartyAgent
 from firmflex.protocols.clock import Clock
 from firmflex.protocols.exchange import Post
-from firmflex.protocols.market import MarketSide
+from firmflex.protocols.market import DESKS, MarketSide
 from firmflex.protocols.messages import Address
 from firmflex.protocols.operator import OperatorSide
 from firmflex.protocols.recorder import Recorder
@@ -18,11 +18,19 @@ RECORDER = Address("recorder", "market")
 
 
 class MarketAgent(PartyAgent):
+    """Opens each day, and brings an agent for each market along into its container."""
+
     def __init__(
         self, post: Post, clock: Clock, scenario: Scenario, aggregator: Address, patience_s: float
     ) -> None:
         super().__init__(MARKET.agent, post, clock)
-        self.side = MarketSide(self.exchange, scenario, aggregator, OPERATOR, patience_s)
+        self._desks = {name: PartyAgent(name, post, clock) for name in DESKS}
+        exchanges = {name: desk.exchange for name, desk in self._desks.items()}
+        self.side = MarketSide(self.exchange, scenario, aggregator, OPERATOR, patience_s, exchanges)
+
+    def on_register(self) -> None:
+        for name, desk in self._desks.items():
+            self.context.register(desk, name)
 
 
 class OperatorAgent(PartyAgent):
@@ -30,10 +38,7 @@ class OperatorAgent(PartyAgent):
         self, post: Post, clock: Clock, scenario: Scenario, aggregator: Address, patience_s: float
     ) -> None:
         super().__init__(OPERATOR.agent, post, clock)
-        activation = {product: market.activation for product, market in scenario.markets.items()}
-        self.side = OperatorSide(
-            self.exchange, scenario.horizon.steps, activation, aggregator, MARKET, patience_s
-        )
+        self.side = OperatorSide(self.exchange, scenario, aggregator, MARKET, patience_s)
         self.exchange.party = self.side
 
 

@@ -18,20 +18,27 @@ from firmflex.files.formats.tender_overview import (
 )
 from firmflex.files.named_series import NamedSeries
 from firmflex.files.names import quoted
+from firmflex.files.reserve_calls import Recordings, clashes, read_competitors
 from firmflex.files.settings import MARKET_SETTINGS, Setting, Type
+from firmflex.files.source import Source
 from firmflex.files.table import read_table
 from firmflex.files.values import read_settings, wanted
 from firmflex.flexibility.direction import Direction
+from firmflex.market.calls import signal_shares
 from firmflex.market.products import PRODUCT_KINDS, ProductKind
-from firmflex.market.terms import ReserveMarket, TenderResults
+from firmflex.market.rules import Rules
+from firmflex.market.terms import EnergyMarket, ReserveMarket, TenderResults
 from firmflex.timeline import Horizon
 
 
 class MarketReader:
     """Reads each file of results once, however many markets name it."""
 
-    def __init__(self, folder: Path, horizon: Horizon, series: NamedSeries, day_ahead: FloatArray) -> None:
+    def __init__(
+        self, folder: Path, horizon: Horizon, series: NamedSeries, day_ahead: FloatArray, rules: Rules
+    ) -> None:
         self._folder, self._horizon, self._series, self._day_ahead = folder, horizon, series, day_ahead
+        self._rules, self._recordings = rules, Recordings(horizon, rules.nominal_frequency_hz)
         self._published: dict[Path, dict[str, dict[date, FloatArray]]] = {}
 
     def read(self, node: Node) -> dict[str, ReserveMarket]:
@@ -57,6 +64,11 @@ class MarketReader:
         if not problems and (values["capacity_price"] is None) == (values["results"] is None):
             cause = f"{kind.name} needs either capacity_price or results"
             problems.append(Problem(node.place, cause, "Give exactly one of them"))
+        assert isinstance(node.value, dict)
+        given = [key for key, value in node.value.items() if key in values and not value.is_null]
+        problems += clashes(given, node.place)
+        if "marginal_energy_price" in given and "activation" not in given:
+            values["activation"] = 1.0
         arrays = {
             setting.name: self._over_steps(setting, values[setting.name], node, problems)
             for setting in settings
@@ -64,7 +76,7 @@ class MarketReader:
         }
         refuse(problems)
         usual_energy_price = self._day_ahead if kind.pays_energy else np.zeros_like(self._day_ahead)
-        return ReserveMarket(
+        market = ReserveMarket(
             product=kind.name,
             activation=arrays["activation"],
             energy_price_eur_per_mwh=arrays.get("energy_price", usual_energy_price),
@@ -74,6 +86,31 @@ class MarketReader:
             bid_step_kw=values["bid_step_kw"],
             expected_activation=values["expected_activation"],
             hold_minutes=values["hold_minutes"],
+            gate=values["gate"],
+            price_tick=values["price_tick"],
+            expected_energy_price=arrays.get("expected_energy_price"),
+            energy=self._energy_market(kind, values.get("energy_bids"), arrays),
+            frequency_hz=self._recordings.of(values, "frequency"),
+            setpoint_mw=self._recordings.of(values, "setpoint"),
+            setpoint_full_mw=values.get("setpoint_full_mw", 2000.0),
+        )
+        # Whatever works by the step alone gets the signal's means.
+        steps = len(self._horizon.steps)
+        return replace(
+            market,
+            activation=signal_shares(market, self._rules, slice(0, steps)).reshape(steps, -1).mean(axis=1),
+        )
+
+    def _energy_market(
+        self, kind: ProductKind, bids: Path | Source | None, arrays: dict[str, FloatArray]
+    ) -> EnergyMarket | None:
+        if bids is None and "marginal_energy_price" not in arrays:
+            return None
+        return EnergyMarket(
+            arrays.get("marginal_energy_price"),
+            read_competitors(bids, kind, self._horizon) if bids else (),
+            arrays.get("energy_demand_mw"),
+            arrays.get("energy_bid_price"),
         )
 
     def _over_steps(
@@ -121,5 +158,11 @@ def _settings_of(kind: ProductKind) -> list[Setting]:
     return [
         replace(setting, least=0) if setting.name == "activation" and one_way else setting
         for setting in MARKET_SETTINGS
-        if kind.pays_energy or setting.name != "energy_price"
+        if _applies(setting.name, kind)
     ]
+
+
+def _applies(key: str, kind: ProductKind) -> bool:
+    if key.startswith("setpoint"):
+        return kind.name.startswith("afrr")
+    return kind.name == "fcr" if key == "frequency" else kind.pays_energy or "energy" not in key

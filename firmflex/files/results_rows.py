@@ -1,11 +1,13 @@
 """The columns and rows of the result tables, shared by the files and the data frames."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 
 import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray
 from firmflex.outcome import Delivery, Outcome
+from firmflex.timeline import STEP_HOURS
 
 DECIMALS = 6
 Row = tuple[str | float, ...]
@@ -30,7 +32,22 @@ COLUMNS: dict[str, dict[str, type]] = {
     },
     "dispatch": {"time": Step, "device": str, "power_kw": float},
     "trades": {"market": str, "traded_at": Step, "time": Step, "power_kw": float, "price_eur_per_mwh": float},
-    "activations": {"time": Step, "product": str, "requested_kw": float, "delivered_kw": float},
+    "activations": {
+        "time": Step,
+        "product": str,
+        "requested_kw": float,
+        "delivered_kw": float,
+        "tracking_error_kw": float,
+        "shortfall_kwh": float,
+    },
+    "working_points": {"reported_at": Step, "time": Step, "power_kw": float},
+    "activated_energy": {
+        "time": Step,
+        "balancing_group": str,
+        "product": str,
+        "requested_kwh": float,
+        "delivered_kwh": float,
+    },
     "settlement": {"device": str, "item": str, "amount_eur": float},
     "device_types": {"device": str, "type": str},
 }
@@ -70,9 +87,23 @@ def record_rows(outcome: Outcome) -> dict[str, Iterator[Row]]:
             for trade in delivery.trades
         )
         tables["activations"] = (
-            (call.step, call.product, call.requested_kw, call.delivered_kw) for call in delivery.activations
+            (
+                call.step,
+                call.product,
+                call.requested_kw,
+                call.delivered_kw,
+                call.tracking_error_kw,
+                call.shortfall_kw * STEP_HOURS,
+            )
+            for call in delivery.activations
         )
         tables["settlement"] = _settlement(outcome.device_ids, delivery)
+        for name, records in (
+            ("working_points", delivery.working_points),
+            ("activated_energy", delivery.group_energy),
+        ):
+            if records:
+                tables[name] = map(astuple, records)
     return tables
 
 

@@ -72,6 +72,10 @@ def _delivery(delivery: Delivery) -> dict[str, Any]:
         "largest_deviation_kw": _figure(
             max((abs(call.requested_kw - call.delivered_kw) for call in calls), default=0)
         ),
+        "shortfall_mwh": _figure(sum(call.shortfall_kw for call in calls) * MWH_PER_KW_STEP),
+        "tracking_error_kw": _figure(
+            math.sqrt(sum(call.tracking_error_kw**2 for call in calls) / max(len(calls), 1))
+        ),
         "profit_eur": sum(cents.values()) / 100,
         "items_eur": {item: amount / 100 for item, amount in cents.items() if amount},
     }

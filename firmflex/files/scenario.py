@@ -1,6 +1,6 @@
 """Load a scenario file, with everything that it refers to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,18 +8,23 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from firmflex.devices.kinds import Device
+from firmflex.devices.kinds import Device, DeviceType, Session
+from firmflex.devices.registry import device_types
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.balancing_groups import GROUP_COLUMNS, read_balancing_groups
 from firmflex.files.devices import device_keys, device_kinds, read_devices
 from firmflex.files.document import Node, as_table, read_document
+from firmflex.files.forecasts import ForecastReader
 from firmflex.files.markets import MarketReader
 from firmflex.files.named_series import NamedSeries
+from firmflex.files.rules import read_rules, timing_problems
 from firmflex.files.series import open_series, read_energy_prices
 from firmflex.files.sessions import SESSION_COLUMNS, read_sessions
 from firmflex.files.settings import SCENARIO_SETTINGS
 from firmflex.files.table import Table, header_with, read_table
 from firmflex.files.values import read_settings
-from firmflex.scenario import Scenario
+from firmflex.market.rules import Rules
+from firmflex.scenario import Forecasts, Scenario
 from firmflex.timeline import Horizon
 
 
@@ -32,7 +37,15 @@ def load_scenario(path: str | Path) -> Scenario:
     horizon = Horizon(given["start"], given["days"], given["timezone"])
     day_ahead = np.full(len(horizon.steps), np.nan)
     with _gathering(problems):
-        day_ahead = read_energy_prices(given["day_ahead"], horizon.timezone).over(horizon)
+        published = read_energy_prices(given["day_ahead"], horizon.timezone)
+        day_ahead = published.over(horizon)
+    prices, rules = {}, Rules()
+    for key in (key for key in ("intraday", "intraday_auction", "imbalance") if given[key]):
+        with _gathering(problems):
+            prices[key] = read_energy_prices(given[key], horizon.timezone).over(horizon)
+    if given["rules"]:
+        with _gathering(problems):
+            rules = read_rules(given["rules"], path.parent)
     try:
         series = NamedSeries(given["series"] and open_series(given["series"], horizon.timezone), horizon)
     except InputError as error:
@@ -43,9 +56,22 @@ def load_scenario(path: str | Path) -> Scenario:
         devices = _fleet(given, series, problems)
     if given["markets"]:
         with _gathering(problems):
-            markets = MarketReader(path.parent, horizon, series, day_ahead).read(given["markets"])
+            markets = MarketReader(path.parent, horizon, series, day_ahead, rules).read(given["markets"])
     refuse(dict.fromkeys(problems + series.problems))
-    return Scenario(
+    forecasts, groups = Forecasts(), {}
+    if given["forecasts"]:
+        with _gathering(problems):
+            reader = ForecastReader(path.parent, horizon, given["seed"], series, published)
+            kinds = {device.id: device_types()[device.type] for device in devices}
+            forecasts = reader.read(
+                given["forecasts"], devices, lambda rows: _sessions(rows, kinds, horizon.timezone)
+            )
+    if given["balancing_groups"]:
+        with _gathering(problems):
+            table = _rows(given["balancing_groups"], GROUP_COLUMNS, f"the columns {', '.join(GROUP_COLUMNS)}")
+            groups = read_balancing_groups(table, {device.id for device in devices})
+    refuse(problems + series.problems)
+    scenario = Scenario(
         horizon=horizon,
         day_ahead_eur_per_mwh=day_ahead,
         devices=devices,
@@ -60,7 +86,15 @@ def load_scenario(path: str | Path) -> Scenario:
         agents_per_sub_aggregator=given.get("agents_per_sub_aggregator"),
         seed=given["seed"],
         title=(path.stem == "scenario" and path.resolve().parent.name) or path.stem,
+        intraday_eur_per_mwh=prices.get("intraday"),
+        intraday_auction_eur_per_mwh=prices.get("intraday_auction"),
+        imbalance_eur_per_mwh=prices.get("imbalance"),
+        rules=rules,
+        forecasts=forecasts,
+        balancing_groups=groups,
     )
+    refuse(timing_problems(scenario, path.name))
+    return scenario
 
 
 @contextmanager
@@ -76,9 +110,15 @@ def _fleet(given: dict[str, Any], series: NamedSeries, problems: list[Problem]) 
     kinds, sessions = device_kinds(table), {}
     if given["ev_sessions"]:
         with _gathering(problems):
-            stays = _rows(given["ev_sessions"], SESSION_COLUMNS, f"the columns {', '.join(SESSION_COLUMNS)}")
-            sessions = read_sessions(stays, kinds, ZoneInfo(given["timezone"]))
+            sessions = _sessions(given["ev_sessions"], kinds, given["timezone"])
     return read_devices(table, series, sessions)
+
+
+def _sessions(
+    given: Path | Node, kinds: Mapping[str, DeviceType | None], timezone: str
+) -> dict[str, tuple[Session, ...]]:
+    stays = _rows(given, SESSION_COLUMNS, f"the columns {', '.join(SESSION_COLUMNS)}")
+    return read_sessions(stays, kinds, ZoneInfo(timezone))
 
 
 def _rows(given: Path | Node, keys: Sequence[str], wanted: str) -> Table:

@@ -4,6 +4,8 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from datetime import time
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import yaml
 
 from firmflex.arrays import FloatArray
 from firmflex.errors import InputError, Problem
+from firmflex.market.rules import Rules
 from firmflex.market.terms import ReserveMarket
 from firmflex.scenario import Scenario
 from firmflex.timeline import Horizon
@@ -33,12 +36,19 @@ def write_scenario(scenario: Scenario, folder: str | os.PathLike[str]) -> Path:
 
 def scenario_files(scenario: Scenario) -> dict[str, str]:
     """The text of each file by name. The title becomes a comment, and market arrays become series."""
+    if scenario.forecasts.day_ahead or scenario.forecasts.series or scenario.forecasts.sessions:
+        raise InputError(Problem("forecasts", "they cannot be saved", "Add them to the saved file instead"))
     horizon, series = scenario.horizon, dict(scenario.series)
     markets = {name: _market(market, series) for name, market in scenario.markets.items()}
     tables = {
         "day_ahead": _over_time(horizon, {"value": scenario.day_ahead_eur_per_mwh}),
         "devices": _devices(scenario),
     }
+    for key in ("intraday", "intraday_auction", "imbalance"):
+        if (prices := getattr(scenario, f"{key}_eur_per_mwh")) is not None:
+            tables[key] = _over_time(horizon, {"value": prices})
+    if scenario.balancing_groups:
+        tables["balancing_groups"] = _csv(["device", "balancing_group"], scenario.balancing_groups.items())
     if series:
         tables["series"] = _over_time(horizon, series)
     if any(device.sessions for device in scenario.devices):
@@ -61,6 +71,11 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
         "aggregator_fee": float(scenario.aggregator_fee),
         "markets": markets,
     }
+    usual = asdict(Rules())
+    if rules := {key: value for key, value in asdict(scenario.rules).items() if value != usual[key]}:
+        spec["rules"] = {
+            key: f"{value:%H:%M}" if isinstance(value, time) else value for key, value in rules.items()
+        }
     text = f"# {' '.join(scenario.title.split())}\n" + yaml.safe_dump(spec, sort_keys=False)
     return {**{f"{key}.csv": table for key, table in tables.items()}, SCENARIO_FILE: text}
 
@@ -70,10 +85,15 @@ def _market(market: ReserveMarket, series: dict[str, FloatArray]) -> dict[str, A
     if market.capacity_price is None:
         cause = "published tender results cannot be saved"
         raise InputError(Problem(f"market {market.product}", cause, "Give it a capacity_price"))
+    if market.frequency_hz is not None or market.setpoint_mw is not None or market.energy:
+        cause = "recordings and energy markets cannot be saved"
+        raise InputError(Problem(f"market {market.product}", cause, "Add them to the saved file instead"))
     arrays = {"capacity_price": market.capacity_price, "activation": market.activation}
     if market.product != "fcr":
         arrays["energy_price"] = market.energy_price_eur_per_mwh
-    keys: dict[str, Any] = {}
+    if market.expected_energy_price is not None:
+        arrays["expected_energy_price"] = market.expected_energy_price
+    keys: dict[str, Any] = {} if market.gate is None else {"gate": f"{market.gate:%H:%M}"}
     for key, values in arrays.items():
         name = f"{market.product}_{key}"
         while name in series:
@@ -82,6 +102,7 @@ def _market(market: ReserveMarket, series: dict[str, FloatArray]) -> dict[str, A
     if market.hold_minutes is not None:
         keys["hold_minutes"] = int(market.hold_minutes)
     return keys | {
+        "price_tick": float(market.price_tick),
         "min_bid_kw": float(market.min_bid_kw),
         "bid_step_kw": float(market.bid_step_kw),
         "expected_activation": float(market.expected_activation),

@@ -17,6 +17,7 @@ class Type(StrEnum):
     FLAG = "true or false"
     VARYING = "a number or the name of a series"
     FILE = "the path of a file"
+    CLOCK = "a time of day on the quarter hour"
     ROWS = "a list, or the path of a table"
     MAPPING = "a mapping of keys to values"
 
@@ -35,6 +36,8 @@ class Setting:
     most: float = math.inf
     above_least: bool = False
     multiple_of: int = 1
+    words: tuple[str, ...] = ()
+    """What may stand in place of a file."""
 
 
 SCENARIO_SETTINGS = (
@@ -43,6 +46,9 @@ SCENARIO_SETTINGS = (
     Setting("timezone", Type.TIMEZONE, "Zone of the days, and of times without an offset", "Europe/Berlin"),
     Setting("seed", Type.WHOLE, "Seed of everything drawn at random", 0, least=0, most=2**63 - 1),
     Setting("day_ahead", Type.FILE, "Day-ahead prices in EUR/MWh", required=True),
+    Setting("intraday", Type.FILE, "Prices of continuous intraday trading in EUR/MWh"),
+    Setting("intraday_auction", Type.FILE, "Prices of the intraday auctions in EUR/MWh"),
+    Setting("imbalance", Type.FILE, "Imbalance prices in EUR/MWh"),
     Setting("series", Type.FILE, "Named time series that other keys refer to"),
     Setting("devices", Type.ROWS, "The fleet", required=True),
     Setting("ev_sessions", Type.ROWS, "When each car is plugged in"),
@@ -84,6 +90,9 @@ SCENARIO_SETTINGS = (
     Setting("devices_per_agent", Type.WHOLE, "How many devices an agent speaks for", least=1, most=10_000),
     Setting("agents_per_sub_aggregator", Type.WHOLE, "Device agents under each sub-aggregator", least=1),
     Setting("markets", Type.MAPPING, "The reserve markets, by product"),
+    Setting("rules", Type.MAPPING, "Limits, ticks and gate times"),
+    Setting("forecasts", Type.MAPPING, "What bidders expect, apart from the outcomes"),
+    Setting("balancing_groups", Type.ROWS, "The balancing group of each device"),
 )
 
 MARKET_SETTINGS = (
@@ -108,6 +117,24 @@ MARKET_SETTINGS = (
         most=1,
     ),
     Setting("energy_price", Type.VARYING, "Price of activated energy, if not day-ahead", unit="EUR/MWh"),
+    Setting("expected_energy_price", Type.VARYING, "The energy price that bidders expect", unit="EUR/MWh"),
+    Setting("marginal_energy_price", Type.VARYING, "Energy bids up to this price are called", unit="EUR/MWh"),
+    Setting("energy_bids", Type.FILE, "The competing energy bids"),
+    Setting("energy_demand_mw", Type.VARYING, "The power called from all energy bids", unit="MW", least=0),
+    Setting("energy_bid_price", Type.VARYING, "The pool's own energy bid", unit="EUR/MWh"),
+    Setting("frequency", Type.FILE, "The grid frequency in Hz, by the second"),
+    Setting("setpoint", Type.FILE, "The grid operators' setpoint in MW, by the second"),
+    Setting(
+        "setpoint_full_mw",
+        Type.NUMBER,
+        "The setpoint that calls all",
+        2000.0,
+        unit="MW",
+        least=0,
+        above_least=True,
+    ),
+    Setting("gate", Type.CLOCK, "When bidding closes on the day before"),
+    Setting("price_tick", Type.NUMBER, "Step of capacity prices", 0.01, unit="EUR/MW/h", least=1e-6),
     Setting("min_bid_kw", Type.NUMBER, "Smallest bid", 1000.0, unit="kW", least=0),
     Setting("bid_step_kw", Type.NUMBER, "Step of bid sizes", 1000.0, unit="kW", least=0, above_least=True),
     Setting(
@@ -117,5 +144,52 @@ MARKET_SETTINGS = (
         least=STEP_MINUTES,
         most=1440,
         multiple_of=STEP_MINUTES,
+    ),
+)
+
+# The defaults are those of `Rules`.
+RULE_SETTINGS = (
+    Setting("planning_time", Type.CLOCK, "When a day is planned"),
+    Setting("day_ahead_gate", Type.CLOCK, "When the day-ahead auction closes"),
+    Setting("day_ahead_tick_kw", Type.NUMBER, "Step of day-ahead volumes", unit="kW", least=1e-6),
+    Setting("day_ahead_min_price", Type.NUMBER, "Lowest price in a bid curve", unit="EUR/MWh"),
+    Setting("day_ahead_max_price", Type.NUMBER, "Highest price in a bid curve", unit="EUR/MWh"),
+    Setting("energy_price_tick", Type.NUMBER, "Step of energy bid prices", unit="EUR/MWh", least=1e-6),
+    Setting("ida1_gate", Type.CLOCK, "When the first intraday auction closes"),
+    Setting("ida2_gate", Type.CLOCK, "When the second intraday auction closes"),
+    Setting("ida3_gate", Type.CLOCK, "When the third closes, on the delivery day"),
+    Setting("ida3_from", Type.CLOCK, "The first step that the third trades"),
+    Setting(
+        "intraday_gate_minutes", Type.WHOLE, "How long ahead continuous trading closes", least=0, most=720
+    ),
+    Setting("intraday_tick_kw", Type.NUMBER, "Step of intraday volumes", unit="kW", least=1e-6),
+    Setting(
+        "intraday_price_limit", Type.NUMBER, "Largest intraday price either way", unit="EUR/MWh", least=0
+    ),
+    Setting("intraday_depth_kw", Type.NUMBER, "Power at each price in the order book", unit="kW", least=1),
+    Setting("intraday_level_gap", Type.NUMBER, "Distance between those prices", unit="EUR/MWh", least=0),
+    Setting(
+        "reserve_energy_gate_minutes", Type.WHOLE, "How long ahead energy bids are due", least=1, most=720
+    ),
+    Setting(
+        "reserve_energy_price_limit", Type.NUMBER, "Largest energy bid either way", unit="EUR/MWh", least=0
+    ),
+    Setting("nominal_frequency_hz", Type.NUMBER, "The grid's frequency", unit="Hz", least=1),
+    Setting("fcr_dead_band_mhz", Type.NUMBER, "Deviation up to which no FCR is owed", unit="mHz", least=0),
+    Setting("fcr_full_power_mhz", Type.NUMBER, "Deviation that calls all FCR", unit="mHz", least=1),
+)
+
+FORECAST_SETTINGS = (
+    Setting("day_ahead", Type.FILE, "Forecast of day-ahead prices", words=("previous_day", "previous_week")),
+    Setting("price_scenarios", Type.WHOLE, "Most scenarios behind a bid curve", 5, least=1, most=28),
+    Setting("series", Type.MAPPING, "By series, the column with its forecast, or the size of its errors"),
+    Setting("ev_sessions", Type.ROWS, "The stays that are expected"),
+    Setting("departure_error_minutes", Type.NUMBER, "Standard deviation of departures", least=0, most=1440),
+)
+
+SERIES_FORECAST_SETTINGS = (
+    Setting("error", Type.NUMBER, "Standard deviation in the series' unit", 0.0, least=0),
+    Setting(
+        "relative_error", Type.NUMBER, "Standard deviation as a share", 0.0, unit="share", least=0, most=1
     ),
 )

@@ -15,6 +15,7 @@ from firmflex.files.names import choose_from, quoted
 from firmflex.files.numbers import AmbiguousNumberError, parse_typed
 from firmflex.files.settings import Setting, Type
 from firmflex.files.source_keys import read_source
+from firmflex.timeline import STEP_MINUTES
 
 # Keys such as `x-battery` are the user's own, as a place for YAML anchors.
 _OWN_KEYS = "x_"
@@ -68,6 +69,8 @@ def wanted(setting: Setting) -> str:
 def _convert(setting: Setting, node: Node, folder: Path) -> object:
     if (setting.type, type(node.value)) in ((Type.ROWS, list), (Type.MAPPING, dict)):
         return node
+    if node.value in setting.words:
+        return node.value
     if setting.type in (Type.FILE, Type.ROWS):
         return read_source(setting.name, node, folder, is_series=setting.type is Type.FILE)
     if not isinstance(node.value, str):
@@ -87,6 +90,11 @@ def _date(text: str, _: Setting) -> date | None:
     readings = {parse_time(text, True), parse_time(text, False)}
     moments = [moment for moment in readings if moment]
     return moments[0].date() if len(moments) == 1 and moments[0].time() == time() else None
+
+
+def _clock(text: str, _: Setting) -> time | None:
+    found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", text)
+    return time(int(found[1]), int(found[2])) if found and not int(found[2]) % STEP_MINUTES else None
 
 
 def _within(value: float, setting: Setting) -> bool:
@@ -117,6 +125,7 @@ def _varying(text: str, setting: Setting) -> float | str | None:
 _PARSERS: dict[Type, Callable[[str, Setting], object]] = {
     Type.DATE: _date,
     Type.TIMEZONE: lambda text, _: timezone_named(text),
+    Type.CLOCK: _clock,
     Type.WHOLE: _whole,
     Type.NUMBER: _number,
     Type.FLAG: lambda text, setting: _FLAGS.get(text.lower()),

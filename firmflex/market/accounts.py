@@ -1,12 +1,13 @@
 """An aggregator's record of its devices for one day, from which it pays them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.settlement import Tariff, cents
+from firmflex.market.tracking import missed_shares
 
 
 class Accounts:
@@ -17,8 +18,14 @@ class Accounts:
         self.schedule_kw = schedule_kw
         self.working_kw = schedule_kw.copy()
         self.metered_kw = schedule_kw.copy()
+        self.missed_share = np.zeros(schedule_kw.shape)
         self.held_kw: dict[str, FloatArray] = {}
         self.activation: dict[str, FloatArray] = {}
+
+    def reschedule(self, rows: slice, schedule_kw: FloatArray) -> None:
+        """Take new schedules, before the day begins."""
+        self.working_kw[rows] += schedule_kw - self.schedule_kw[rows]
+        self.schedule_kw[rows] = self.metered_kw[rows] = schedule_kw
 
     def shares_kw(self, product: Product) -> FloatArray:
         """A writable view of the devices' shares in a product."""
@@ -43,12 +50,8 @@ class Accounts:
         feed_in = {name: PRODUCT_KINDS[name].direction.sign * power for name, power in requested.items()}
         error_kw = self.metered_kw[:, columns] - self.working_kw[:, columns] - sum(feed_in.values())
         error_kw[np.abs(error_kw) < 1e-9] = 0
-        against = {name: np.abs(power) * (power * error_kw < 0) for name, power in feed_in.items()}
-        total = sum(against.values(), np.zeros_like(error_kw))
-        missed = np.divide(np.abs(error_kw), total, out=np.zeros_like(total), where=total > 0).clip(max=1)
-        delivery = {
-            name: (power, power * (1 - missed * (against[name] > 0))) for name, power in requested.items()
-        }
+        missed = missed_shares(feed_in, error_kw)
+        delivery = {name: (power, power * (1 - missed[name])) for name, power in requested.items()}
         return delivery, error_kw
 
     def delivered_kw(self, step: int) -> dict[str, float]:
@@ -56,16 +59,26 @@ class Accounts:
         delivery, _ = self._delivery(slice(column, column + 1))
         return {product: float(delivered.sum()) for product, (_, delivered) in delivery.items()}
 
+    def activated_kw(self, groups: Sequence[str]) -> dict[str, dict[str, FloatArray]]:
+        """Requested and delivered feed-in by step, for each of the devices' groups and each product."""
+        names, group_of = np.unique(np.array(groups, dtype=str), return_inverse=True)
+        totals: dict[str, dict[str, FloatArray]] = {name: {} for name in names.tolist()}
+        for product, powers in self._delivery(slice(None))[0].items():
+            summed = np.zeros((len(names), 2, len(self.steps)))
+            for index, power_kw in enumerate(powers):
+                np.add.at(summed[:, index], group_of, power_kw)
+            for by_product, power_kw in zip(totals.values(), summed, strict=True):
+                by_product[product] = PRODUCT_KINDS[product].direction.sign * power_kw
+        return totals
+
     def payments(self, tariff: Tariff) -> dict[str, IntArray]:
         """Each device's income in cents, by item."""
         delivery, error_kw = self._delivery(slice(None))
         eur = {
             "day_ahead": tariff.spot_eur(self.schedule_kw),
-            "intraday": tariff.spot_eur(
-                self.working_kw - self.schedule_kw, tariff.intraday_spread_eur_per_mwh
-            ),
-            "imbalance": tariff.spot_eur(error_kw, tariff.imbalance_spread_eur_per_mwh),
+            "intraday": tariff.intraday_eur(self.working_kw - self.schedule_kw),
+            "imbalance": tariff.imbalance_eur(error_kw),
         }
         for product, (requested, delivered) in sorted(delivery.items()):
-            eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered)
+            eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered, self.missed_share)
         return {item: cents(amount) for item, amount in eur.items()}

@@ -9,7 +9,6 @@ from firmflex.aggregation.size import Size
 from firmflex.arrays import FloatArray
 from firmflex.market.products import Pricing, Product
 
-PRICE_TICK = 0.01
 # A few past spikes would otherwise lure the bid up to a price that hardly ever wins.
 LEAST_WIN_RATE = 0.5
 
@@ -27,6 +26,7 @@ class Lot:
     expected_activation: float
     likely_prices: FloatArray
     hold_minutes: int | None = None
+    price_tick: float = 0.01
 
 
 def best_price(lot: Lot, cost: float) -> float:
@@ -40,11 +40,12 @@ def best_price(lot: Lot, cost: float) -> float:
 
 
 def bid_price(lot: Lot, cost: float) -> float:
-    """The price to ask, in whole cents. Where all are paid the marginal price, bidding the cost is best."""
-    at_cost = math.ceil(cost / PRICE_TICK - 1e-6)
+    """The price to ask, in whole ticks. Where all are paid the marginal price, bidding the cost is best."""
+    tick = lot.price_tick
+    at_cost = math.ceil(cost / tick - 1e-6)
     if lot.product.kind.pricing is Pricing.PAY_AS_CLEARED:
-        return round(at_cost * PRICE_TICK, 2)
-    return round(max(math.floor(best_price(lot, cost) / PRICE_TICK + 1e-6), at_cost) * PRICE_TICK, 2)
+        return round(at_cost * tick, 9)
+    return round(max(math.floor(best_price(lot, cost) / tick + 1e-6), at_cost) * tick, 9)
 
 
 def price_limit_eur_per_mwh(lot: Lot) -> float | None:

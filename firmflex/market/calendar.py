@@ -6,9 +6,6 @@ from itertools import pairwise
 from firmflex.timeline import Horizon
 
 BLOCK_HOURS = 4
-# Local times on the day before delivery.
-PLANNING = time(7)
-DAY_AHEAD_GATE = time(12)
 
 
 def blocks(horizon: Horizon, day: date) -> list[range]:

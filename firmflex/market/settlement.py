@@ -14,9 +14,9 @@ SPOT_TICK_KW = 100.0
 FUEL_AND_WEAR = "fuel_and_wear"
 
 
-def in_ticks(power_kw: FloatArray) -> FloatArray:
+def in_ticks(power_kw: FloatArray, tick_kw: float = SPOT_TICK_KW) -> FloatArray:
     """The nearest power that spot markets trade."""
-    return np.round(power_kw / SPOT_TICK_KW) * SPOT_TICK_KW
+    return np.round(power_kw / tick_kw) * tick_kw
 
 
 def cents(amount_eur: FloatArray | float) -> IntArray:
@@ -30,7 +30,10 @@ def worse_by(spread: float, price: FloatArray, power_kw: FloatArray) -> FloatArr
 
 @dataclass(frozen=True, slots=True)
 class Tariff:
-    """One day's prices by step, and for reserve by product. Capacity is zero where nothing was won."""
+    """One day's prices by step, and for reserve by product. Capacity is zero where nothing was won.
+
+    Intraday and imbalance prices, where given, take the place of day-ahead worse by the spread.
+    """
 
     steps: range
     day_ahead_eur_per_mwh: FloatArray
@@ -38,20 +41,42 @@ class Tariff:
     imbalance_spread_eur_per_mwh: float
     capacity_eur_per_mw_h: dict[str, FloatArray]
     energy_eur_per_mwh: dict[str, FloatArray]
+    intraday_eur_per_mwh: FloatArray | None = None
+    imbalance_eur_per_mwh: FloatArray | None = None
 
     def spot_eur(self, power_kw: FloatArray, spread: float = 0.0) -> FloatArray:
         return _worth(power_kw, worse_by(spread, self.day_ahead_eur_per_mwh, power_kw))
 
+    def intraday_eur(self, power_kw: FloatArray) -> FloatArray:
+        if self.intraday_eur_per_mwh is None:
+            return self.spot_eur(power_kw, self.intraday_spread_eur_per_mwh)
+        return _worth(power_kw, self.intraday_eur_per_mwh)
+
+    def imbalance_eur(self, power_kw: FloatArray) -> FloatArray:
+        if self.imbalance_eur_per_mwh is None:
+            return self.spot_eur(power_kw, self.imbalance_spread_eur_per_mwh)
+        return _worth(power_kw, self.imbalance_eur_per_mwh)
+
     def reserve_eur(
-        self, product: str, held_kw: FloatArray, requested_kw: FloatArray, delivered_kw: FloatArray
+        self,
+        product: str,
+        held_kw: FloatArray,
+        requested_kw: FloatArray,
+        delivered_kw: FloatArray,
+        missed_share: FloatArray | float = 0.0,
     ) -> dict[str, FloatArray]:
-        """A step's capacity fee is lost by the share of the request that was not delivered."""
+        """A step's capacity fee is lost by the share of the request that was not delivered.
+
+        `missed_share` is that share counted by the second, which the step's means may hide.
+        """
         kind, capacity = PRODUCT_KINDS[product], self.capacity_eur_per_mw_h[product]
         kept = np.divide(delivered_kw, requested_kw, out=np.ones_like(requested_kw), where=requested_kw != 0)
         return {
             f"{product}_capacity": _worth(held_kw, capacity),
             f"{product}_energy": _worth(kind.direction.sign * requested_kw, self.energy_eur_per_mwh[product]),
-            f"{product}_shortfall": -_worth(held_kw * (1 - kept).clip(0, 1), capacity),
+            f"{product}_shortfall": -_worth(
+                held_kw * np.maximum(1 - kept, missed_share).clip(0, 1), capacity
+            ),
         }
 
 
@@ -85,12 +110,16 @@ def pool_cents(
         eur[trade.market] = (
             eur.get(trade.market, 0.0) + trade.power_kw * trade.price_eur_per_mwh * MWH_PER_KW_STEP
         )
-    called = {product: np.zeros((2, len(steps))) for product in tariff.capacity_eur_per_mw_h}
+    called = {product: np.zeros((3, len(steps))) for product in tariff.capacity_eur_per_mw_h}
     for call in activations:
-        called[call.product][:, call.step - steps.start] = call.requested_kw, call.delivered_kw
-    for product, (requested_kw, delivered_kw) in called.items():
+        tracking = call.tracking
+        missed = tracking.missed_kw / tracking.asked_kw if tracking and tracking.asked_kw else 0.0
+        called[call.product][:, call.step - steps.start] = call.requested_kw, call.delivered_kw, missed
+    for product, (requested_kw, delivered_kw, missed_share) in called.items():
         imbalance_kw -= PRODUCT_KINDS[product].direction.sign * requested_kw
-        items = tariff.reserve_eur(product, by_step(steps, bids, product)[0], requested_kw, delivered_kw)
+        items = tariff.reserve_eur(
+            product, by_step(steps, bids, product)[0], requested_kw, delivered_kw, missed_share
+        )
         eur |= {item: float(amount) for item, amount in items.items()}
-    eur["imbalance"] = float(tariff.spot_eur(imbalance_kw, tariff.imbalance_spread_eur_per_mwh))
+    eur["imbalance"] = float(tariff.imbalance_eur(imbalance_kw))
     return {item: int(cents(amount)) for item, amount in eur.items()}

@@ -39,6 +39,7 @@ def announce(market: ReserveMarket, horizon: Horizon, day: date) -> list[Lot]:
                 market.expected_activation,
                 likely[np.isfinite(likely)],
                 market.hold_minutes,
+                market.price_tick,
             )
         )
     return lots

@@ -18,6 +18,10 @@ class Turn(IntEnum):
     SETTLEMENT = 2
     REPORT = 3
     GATE = 4
+    DAY_AHEAD = 5
+    INTRADAY_AUCTION = 6
+    ENERGY_GATE = 7
+    WORKING_POINT = 8
 
 
 @dataclass(frozen=True, slots=True)

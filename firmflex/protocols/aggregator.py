@@ -8,12 +8,13 @@ from firmflex.aggregation.rounds import Assembly, optimal
 from firmflex.aggregation.size import Size
 from firmflex.market.bidding import Lot, bid_price, in_order_of_value, price_limit_eur_per_mwh
 from firmflex.market.records import Bid
-from firmflex.market.settlement import in_ticks
 from firmflex.protocols import messages as m
 from firmflex.protocols.exchange import Handler
+from firmflex.protocols.market import is_market
 from firmflex.protocols.messages import Address
 from firmflex.protocols.pool import Pool
 from firmflex.protocols.sourcing import Sourcing
+from firmflex.protocols.trading import Trading
 
 # How often refused shares are assembled anew before the bid shrinks to what is held.
 MOST_ATTEMPTS = 4
@@ -29,15 +30,16 @@ class AggregatorSide:
             m.Plan: pool.plan,
             m.Tender: self._bid,
             m.Award: self._confirm,
-            m.SpotGate: self._order,
+            m.Replan: pool.replan,
+            **Trading(pool).handlers,
             m.Activate: pool.activate,
             m.Settlement: pool.settle,
         }
 
     def trusts(self, sender: Address, body: m.Body) -> bool:
-        return isinstance(body, m.Join) or sender == (
-            self._operator if isinstance(body, m.Activate) else self._market
-        )
+        if isinstance(body, m.Activate | m.WorkingPointRequest):
+            return sender == self._operator
+        return isinstance(body, m.Join) or is_market(sender, self._market)
 
     async def _bid(self, _: Address, tender: m.Tender) -> m.Bids:
         bids, gaps = [], []
@@ -60,9 +62,6 @@ class AggregatorSide:
                 np.full(len(product.steps), awarded_kw.get(product, 0.0))
             )
         return m.Done()
-
-    def _order(self, _: Address, gate: m.SpotGate) -> m.Order:
-        return m.Order(in_ticks(self._pool.planned_day(gate.steps).working_kw(gate.steps) - gate.position_kw))
 
 
 async def secure(sourcing: Sourcing, lot: Lot, method: Method) -> float | None:

@@ -1,23 +1,33 @@
 """A device agent's side of the negotiation."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.devices.connector import Connector
+from firmflex.devices.connector import Connector, FollowsSeconds, Measurement, Swings
 from firmflex.errors import FirmFlexError
+from firmflex.flexibility.direction import Direction
 from firmflex.flexibility.envelope import CAP
 from firmflex.flexibility.group import Outlook
 from firmflex.flexibility.interface import Flexibility
 from firmflex.flexibility.ledger import HoldKey
-from firmflex.market.products import Product
+from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.settlement import FUEL_AND_WEAR, cents
 from firmflex.protocols import messages as m
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.messages import Address
+from firmflex.timeline import STEP_SECONDS
 
 _DONE, _ACCEPT = m.Done(), m.Accept()
+
+
+@runtime_checkable
+class Replans(Protocol):
+    """Flexibility that can answer new prices with a new schedule. Any other keeps its first."""
+
+    def replan(self, day: range, outlook: Outlook, binding: bool) -> FloatArray: ...
 
 
 def _buyer(sender: Address) -> str:
@@ -40,17 +50,23 @@ class DeviceSide:
         connector: Connector,
         aggregators: Collection[Address],
         recorder: Address | None = None,
+        balancing_groups: Sequence[str] = (),
     ) -> None:
         self._make_group, self._connector = plan, connector
         self.aggregators, self._recorder = aggregators, recorder
+        self.balancing_groups = tuple(balancing_groups) if any(balancing_groups) else ()
         self._planned: Flexibility | None = None
         self._step = -1
         self._reading: m.Reading | None = None
         self._activation: dict[str, dict[str, float]] = {}
+        self._by_second: dict[str, dict[str, FloatArray]] = {}
+        self._fed_kw: dict[int, FloatArray] = {}
+        self._beyond_limits_kwh: FloatArray | None = None
         self._dispatch_kw: FloatArray = np.empty((0, 0))
         self._payments: dict[tuple[int, Address], dict[str, list[int]]] = {}
         self.handlers: dict[type, Handler] = {
             m.Plan: self._plan,
+            m.Replan: self._replan,
             m.CallForFlexibility: self._offer,
             m.Reserve: self._reserve,
             m.Confirm: self._confirm,
@@ -74,6 +90,11 @@ class DeviceSide:
             self._planned = self._make_group(plan.outlook)
             self._dispatch_kw = self._planned.schedule_kw(self._planned.steps)
         return m.Schedule(self._planned.schedule_kw(plan.day))
+
+    def _replan(self, _: Address, replan: m.Replan) -> m.Schedule:
+        if isinstance(group := self.group, Replans):
+            return m.Schedule(group.replan(replan.day, replan.outlook, replan.binding))
+        return m.Schedule(group.schedule_kw(replan.day))
 
     def _offer(self, _: Address, call: m.CallForFlexibility) -> m.Offer | m.Done:
         product = call.product
@@ -106,12 +127,46 @@ class DeviceSide:
                 raise FirmFlexError("there is no fresh reading of the device")
             if step > group.first_step:
                 self._dispatch_kw[:, step - 1 - group.first_step] = measured.power_kw
-            self._step, self._activation = step, {}
+            self._step, self._activation, self._by_second = step, {}, {}
             self._reading = m.Reading(measured.power_kw, group.advance(step, measured.state_kwh))
+            if measured.following or measured.beyond_limits_kwh is not None:
+                self._note(step - 1, measured, self._reading)
         if step < group.steps.stop:
             self._activation[_buyer(sender)] = activate.shares
-            self._connector.apply(step, group.setpoint_kw(step, self._activation))
+            if activate.by_second or self._by_second:
+                self._by_second[_buyer(sender)] = activate.by_second or {}
+            if not (self._by_second and self._follow(step)):
+                self._connector.apply(step, group.setpoint_kw(step, self._activation))
         return self._reading
+
+    def _follow(self, step: int) -> bool:
+        """Hand the connector the step's calls by the second, if any concerns these devices and it can."""
+        held = [
+            (key.buyer, key.product)
+            for key, hold in self.group.ledger.holds.items()
+            if step in hold.steps and key.product in self._activation.get(key.buyer, {})
+        ]
+        if not (held and isinstance(self._connector, FollowsSeconds)):
+            return False
+        working_kw, shares = self.group.setpoint_kw(step, {}), np.empty((len(held), STEP_SECONDS))
+        reserved_kw = [
+            self.group.setpoint_kw(step, {buyer: {name: 1.0}}) - working_kw for buyer, name in held
+        ]
+        for row, (buyer, name) in enumerate(held):
+            called = self._by_second.get(buyer, {}).get(name, self._activation[buyer][name])
+            shares[row] = np.clip(called, -1 if PRODUCT_KINDS[name].direction is Direction.BOTH else 0, 1)
+        self._connector.follow(step, working_kw, Swings(np.array(reserved_kw), shares))
+        return True
+
+    def _note(self, step: int, measured: Measurement, reading: m.Reading) -> None:
+        """Keep what a step's mean power does not tell."""
+        if following := measured.following:
+            self._fed_kw[step] = following.fed_kw
+            if following.error_kw.any():
+                reading.error_kw, reading.missed_share = following.error_kw, following.missed_share
+        if (beyond := measured.beyond_limits_kwh) is not None:
+            before = self._beyond_limits_kwh
+            self._beyond_limits_kwh = beyond if before is None else np.maximum(before, beyond)
 
     def _payment(self, sender: Address, payment: m.Payment) -> m.Done:
         self._payments[payment.day.start, sender] = payment.cents
@@ -125,9 +180,12 @@ class DeviceSide:
             if hold.confirmed and key.start in day:
                 shares = reserved.setdefault(key.product, np.zeros_like(dispatch_kw))
                 shares[:, key.start - day.start : hold.steps.stop - day.start] += hold.share_kw
-        money = {FUEL_AND_WEAR: -cents(group.fuel_and_wear_eur(day, dispatch_kw))}
+        fed_kw = dispatch_kw.copy()
+        for step in self._fed_kw.keys() & day:
+            fed_kw[:, step - day.start] = self._fed_kw[step]
+        money = {FUEL_AND_WEAR: -cents(group.fuel_and_wear_eur(day, fed_kw))}
         for aggregator in self.aggregators:
             for item, amounts in self._payments.get((day.start, aggregator), {}).items():
                 money[item] = money.get(item, 0) + np.array(amounts)
         paid = {item: amounts.tolist() for item, amounts in money.items()}
-        return m.Report(group.schedule_kw(day), dispatch_kw, reserved, paid)
+        return m.Report(group.schedule_kw(day), dispatch_kw, reserved, paid, self._beyond_limits_kwh)

@@ -4,17 +4,19 @@ Every exchange is a request and one reply. Arrays over devices have a row for ea
 speaks for; a sub-aggregator speaks as one row, which is the sum of all below it.
 """
 
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from firmflex.aggregation.book import Answer, Mix, StepPrices
 from firmflex.arrays import FloatArray
 from firmflex.flexibility.envelope import Envelopes
 from firmflex.flexibility.group import Outlook
 from firmflex.market.bidding import Lot
+from firmflex.market.curves import BidCurves
 from firmflex.market.products import Product
-from firmflex.market.records import Activation, Bid
+from firmflex.market.records import Activation, Bid, WorkingPoint
 from firmflex.market.settlement import Tariff
 
 
@@ -46,10 +48,14 @@ class Failure(Body):
 
 
 class Join(Body):
-    """To an aggregator. A sub-aggregator gives no count. A newcomer may not know the time yet."""
+    """To an aggregator. A sub-aggregator gives no count. A newcomer may not know the time yet.
+
+    `balancing_groups` has a name for each device, or none where all are in the pool's own group.
+    """
 
     timed: ClassVar[bool] = False
     devices: int | None
+    balancing_groups: tuple[str, ...] = ()
 
 
 class Plan(Body):
@@ -57,6 +63,14 @@ class Plan(Body):
 
     day: range
     outlook: Outlook
+
+
+class Replan(Body):
+    """Asks for a day's schedule at other prices, with all promises kept. A binding one replaces it."""
+
+    day: range
+    outlook: Outlook
+    binding: bool
 
 
 class Schedule(Body):
@@ -85,16 +99,58 @@ class Award(Body):
 
 
 class SpotGate(Body):
-    """The last chance to trade these steps on a spot market, and what the pool has sold for them so far."""
+    """An auction closes for these steps, for which the pool has sold `position_kw` so far.
+
+    Where prices are not known ahead, `outlooks` are scenarios of them and `weights` their probabilities.
+    """
 
     lane: ClassVar[str] = "spot"
     market: str
     steps: range
     position_kw: FloatArray
+    tick_kw: float
+    price_limits: tuple[float, float]
+    price_tick: float
+    outlooks: Sequence[Outlook] = ()
+    weights: Sequence[float] = ()
 
 
 class Order(Body):
-    power_kw: FloatArray
+    curves: BidCurves
+
+
+class Quote(Body):
+    """The best prices in a step's order book, and what the pool has sold for that step so far."""
+
+    lane: ClassVar[str] = "spot"
+    step: int
+    position_kw: float
+    tick_kw: float
+    bid_eur_per_mwh: float
+    ask_eur_per_mwh: float
+    imbalance_spread_eur_per_mwh: float
+
+
+class LimitOrder(Body):
+    """Sales are positive. What is not matched at once is cancelled."""
+
+    power_kw: float
+    limit_eur_per_mwh: float
+
+
+class EnergyGate(Body):
+    """Reserve energy bids for a step are due, in these products."""
+
+    lane: ClassVar[str] = "spot"
+    step: int
+    expected_eur_per_mwh: dict[str, float]
+
+
+class EnergyBids(Body):
+    """A price by product for all the awarded power: to receive for `pos`, to pay for `neg`."""
+
+    step: int
+    eur_per_mwh: dict[str, float]
 
 
 # Between aggregator and members
@@ -174,19 +230,33 @@ class Release(Body):
 # Delivery and settlement
 
 
+class WorkingPointRequest(Body):
+    lane: ClassVar[str] = "delivery"
+    step: int
+
+
 class Activate(Body):
-    """Starts a step. `shares` gives, by product, the share of the held power to deliver."""
+    """Starts a step. `shares` gives, by product, the share of the held power to deliver.
+
+    For a product that follows a signal, that is the mean of its shares in `by_second`.
+    """
 
     lane: ClassVar[str] = "delivery"
     step: int
     shares: dict[str, float]
+    by_second: dict[str, FloatArray] | None = None
 
 
-class Reading(Body):
-    """Mean power over the step before, and the working point for the step that is the lead time ahead."""
+class Reading(Body, omit_defaults=True):
+    """Mean power over the step before, and the working point for the step that is the lead time ahead.
+
+    Devices that did not follow every second add their summed error in each, and each one's share missed.
+    """
 
     power_kw: FloatArray
     working_kw: FloatArray
+    error_kw: FloatArray | None = None
+    missed_share: FloatArray | None = None
 
 
 class Delivered(Body):
@@ -195,6 +265,7 @@ class Delivered(Body):
     power_kw: float
     working_kw: float
     delivered_kw: dict[str, float]
+    error_kw: FloatArray | None = None
 
 
 class MeterRequest(Body):
@@ -204,6 +275,8 @@ class MeterRequest(Body):
 class Metering(Body):
     power_kw: FloatArray
     activations: list[Activation]
+    energy_eur_per_mwh: dict[str, FloatArray]
+    working_points: list[WorkingPoint]
 
 
 class Settlement(Body):
@@ -220,9 +293,13 @@ class Payment(Body):
 
 
 class Paid(Body):
-    """What an aggregator has paid out in all, by item."""
+    """What an aggregator has paid out in all, by item.
+
+    `activated_kw` is the requested and the delivered feed-in by step, for each balancing group and product.
+    """
 
     cents: dict[str, int]
+    activated_kw: dict[str, dict[str, FloatArray]] = field(default_factory=dict)
 
 
 # For the results of a simulation
@@ -237,10 +314,12 @@ class Report(Body):
     dispatch_kw: FloatArray
     reserved_kw: dict[str, FloatArray]
     cents: dict[str, list[int]]
+    beyond_limits_kwh: FloatArray | None = None
 
 
 AnyBody = (
     Done | Failure | Join | Plan | Schedule | Tender | Bids | Award | SpotGate | Order
+    | Replan | Quote | LimitOrder | EnergyGate | EnergyBids | WorkingPointRequest
     | CallForFlexibility | Offer | PriceRound | RoundAnswer | Prepare | Prepared
     | Reserve | Accept | Refuse | Held | Confirm | Release
     | Activate | Reading | Delivered | MeterRequest | Metering | Settlement | Payment | Paid

@@ -15,8 +15,10 @@ from firmflex.protocols.exchange import NoAnswer
 from firmflex.protocols.messages import Address, AnyBody
 from firmflex.protocols.roster import Line, Roster
 from firmflex.protocols.sourcing import Sourcing
+from firmflex.timeline import STEP_SECONDS
 
 MOST_DEVICES_OF_AN_AGENT = 100_000
+OWN_BALANCING_GROUP = "pool"
 
 
 @dataclass(slots=True)
@@ -45,6 +47,7 @@ class Pool:
     def __init__(self, line: Line, expected_members: int = 0) -> None:
         self.line, self._expected_members = line, expected_members
         self.members: dict[Address, int | None] = {}
+        self._balancing_groups: dict[Address, tuple[str, ...]] = {}
         self.complete = asyncio.Event()
         if not expected_members:
             self.complete.set()
@@ -54,7 +57,9 @@ class Pool:
     def join(self, sender: Address, join: m.Join) -> m.Done:
         if join.devices is not None and not 0 < join.devices <= MOST_DEVICES_OF_AN_AGENT:
             raise FirmFlexError(f"an agent speaks for 1 to {MOST_DEVICES_OF_AN_AGENT:,} devices")
-        self.members[sender] = join.devices
+        if len(join.balancing_groups) not in (0, join.devices):
+            raise FirmFlexError("there must be one balancing group for each device, or none")
+        self.members[sender], self._balancing_groups[sender] = join.devices, join.balancing_groups
         if len(self.members) >= self._expected_members:
             self.complete.set()
         return m.Done()
@@ -95,6 +100,32 @@ class Pool:
             self._lead_steps = plan.outlook.lead_steps
         return m.Schedule(self._days[plan.day].working_kw(plan.day)[None])
 
+    async def replan(self, _: Address, replan: m.Replan) -> m.Schedule:
+        """A member that gives no new schedule counts as keeping its old one."""
+        day = self.planned_day(replan.day)
+        roster, accounts = day.roster, day.accounts
+        if replan.day != accounts.steps:
+            raise FirmFlexError("only a whole day can be planned anew")
+        replies = await self.line.ask(roster, [(roster.members, replan)])
+
+        def answered(member: Address, old_kw: FloatArray) -> FloatArray:
+            reply = replies.get(member)
+            fits = isinstance(reply, m.Schedule) and reply.power_kw.shape == old_kw.shape
+            return reply.power_kw if fits and isinstance(reply, m.Schedule) else old_kw
+
+        total_kw = day.working_kw(replan.day)
+        for agent, rows in roster.rows.items():
+            schedule_kw = answered(agent, accounts.schedule_kw[rows])
+            total_kw += (schedule_kw - accounts.schedule_kw[rows]).sum(axis=0)
+            if replan.binding:
+                accounts.reschedule(rows, schedule_kw)
+        for row, pool in enumerate(roster.pools):
+            working_kw = answered(pool, day.pool_working_kw[row, None])[0]
+            total_kw += working_kw - day.pool_working_kw[row]
+            if replan.binding:
+                day.pool_working_kw[row] = working_kw
+        return m.Schedule(total_kw[None])
+
     async def _wait_for_members(self) -> None:
         try:
             await asyncio.wait_for(self.complete.wait(), self.line.patience_s)
@@ -117,7 +148,10 @@ class Pool:
         )
         power_kw, delivered_kw = _meter(before, step - 1, replies) if before else (0.0, {})
         return m.Delivered(
-            power_kw, _note_working_points(later, ahead, replies) if later else 0.0, delivered_kw
+            power_kw,
+            _note_working_points(later, ahead, replies) if later else 0.0,
+            delivered_kw,
+            _errors(before, step - 1, replies) if before else None,
         )
 
     async def settle(self, _: Address, settlement: m.Settlement) -> m.Paid:
@@ -133,11 +167,49 @@ class Pool:
             )
         replies = await self.line.ask(day.roster, requests)
         paid = Counter({item: sum(amounts) for item, amounts in payments.items()})
+        activated_kw = day.accounts.activated_kw(self._groups_of(day.roster))
         for pool in day.roster.pools:
             if isinstance(reply := replies.get(pool), m.Paid):
                 paid.update(reply.cents)
+                _add_activated(activated_kw, reply.activated_kw, len(steps))
         del self._days[steps]
-        return m.Paid(dict(paid))
+        return m.Paid(dict(paid), activated_kw)
+
+    def _groups_of(self, roster: Roster) -> list[str]:
+        return [
+            group or OWN_BALANCING_GROUP
+            for agent, rows in roster.rows.items()
+            for group in self._balancing_groups.get(agent) or [""] * (rows.stop - rows.start)
+        ]
+
+
+def _add_activated(
+    total: dict[str, dict[str, FloatArray]], more: dict[str, dict[str, FloatArray]], steps: int
+) -> None:
+    for group, products in more.items():
+        own = total.setdefault(group, {})
+        own |= {
+            name: own.get(name, 0) + power for name, power in products.items() if power.shape == (2, steps)
+        }
+
+
+def _errors(day: Day, step: int, replies: dict[Address, AnyBody]) -> FloatArray | None:
+    """The members' summed error in each second, if any has one. Notes the share that each device missed."""
+    erring = {
+        member: (reply, reply.error_kw)
+        for member, reply in replies.items()
+        if isinstance(reply, m.Reading | m.Delivered)
+        and reply.error_kw is not None
+        and reply.error_kw.shape == (STEP_SECONDS,)
+    }
+    if not erring:
+        return None
+    for member, (reply, _) in erring.items():
+        missed, rows = getattr(reply, "missed_share", None), day.roster.rows.get(member)
+        if rows and missed is not None and missed.shape == (rows.stop - rows.start,):
+            day.accounts.missed_share[rows, step - day.accounts.steps.start] = missed
+    total_kw: FloatArray = np.sum([erring[member][1] for member in sorted(erring)], axis=0)
+    return total_kw
 
 
 def _column(day: Day, replies: dict[Address, AnyBody], name: str, fallback_kw: FloatArray) -> FloatArray:

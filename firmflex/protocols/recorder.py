@@ -15,6 +15,7 @@ from firmflex.timeline import Horizon
 
 # Asking for fewer reports at a time bounds what waits in the broker.
 DEVICES_PER_REQUEST = 5000
+NOTICEABLE_KWH = 1e-3
 
 
 class Recorder:
@@ -28,6 +29,16 @@ class Recorder:
         self.schedule_kw, self.dispatch_kw = np.zeros(shape), np.zeros(shape)
         self.reserved_kw: dict[str, FloatArray] = defaultdict(lambda: np.zeros(shape))
         self.cents: dict[str, IntArray] = defaultdict(lambda: np.zeros(shape[0], np.int64))
+        self._beyond_limits_kwh = np.full(shape[0], np.nan)
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Broken limits and missed targets, where devices ran by the second or apart from their forecast."""
+        beyond_kwh = self._beyond_limits_kwh[np.isfinite(self._beyond_limits_kwh)]
+        if not len(beyond_kwh):
+            return {}
+        count = int((beyond_kwh > NOTICEABLE_KWH).sum())
+        return {"devices_beyond_limits": count, "most_beyond_limits_kwh": float(beyond_kwh.max())}
 
     def agenda(self) -> Iterator[Appointment]:
         batches: dict[int, list[Address]] = defaultdict(list)
@@ -49,6 +60,8 @@ class Recorder:
                 report.schedule_kw,
                 report.dispatch_kw,
             )
+            if report.beyond_limits_kwh is not None:
+                self._beyond_limits_kwh[rows] = report.beyond_limits_kwh
             for product, shares_kw in report.reserved_kw.items():
                 self.reserved_kw[product][rows, columns] = shares_kw
             for item, amounts in report.cents.items():

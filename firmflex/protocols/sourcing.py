@@ -26,7 +26,7 @@ class Sourcing:
         self._steps = len(product.steps)
         self.pool_held: dict[Address, m.Held] = {}
         self.asked_to_hold: set[Address] = set()
-        self._cost = 0.0
+        self._cost = self.mean_offer_price = 0.0
         self._excluded: set[Address] = set()
         self._close_book()
 
@@ -120,6 +120,8 @@ class Sourcing:
         for member in asked:
             self._note(member, replies.get(member), added_kw)
         self._cost += float(self._book.envelopes.price_eur_per_mwh @ added_kw.sum(axis=1))
+        held = self.held
+        self.mean_offer_price = held.cost / float(held.power_kw.sum()) if held.power_kw.any() else 0.0
         self._close_book()
 
     def _note(self, member: Address, reply: AnyBody | None, added_kw: FloatArray) -> None:

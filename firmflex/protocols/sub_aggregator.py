@@ -14,6 +14,7 @@ class SubAggregatorSide:
         self.handlers: dict[type, Handler] = {
             m.Join: pool.join,
             m.Plan: pool.plan,
+            m.Replan: pool.replan,
             m.CallForFlexibility: self._call,
             m.PriceRound: self._answer,
             m.Prepare: self._prepare,
