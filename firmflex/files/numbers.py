@@ -27,6 +27,7 @@ _GROUPED = {
     for mark, gaps in ((".", ","), (",", "."))
 }
 _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_LOOK_ALIKES |= {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF0B, 0xFF1A)}
 _CURRENCY = re.compile(r"^([+-]?)(?:€|eur) ?| ?(?:€|eur)(?:/mwh)?$", re.IGNORECASE)
 
 

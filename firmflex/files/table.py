@@ -2,10 +2,9 @@
 
 import csv
 import io
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from firmflex.errors import InputError, Problem, refuse
@@ -13,6 +12,7 @@ from firmflex.files.names import choose_from, key_of, quoted
 from firmflex.files.source import Sources, as_source
 from firmflex.files.spelling import Spelling, or_set
 from firmflex.files.text import decode, read_bytes
+from firmflex.files.unit_row import units_in, wrong_units
 from firmflex.files.workbook import is_workbook, sheets
 
 MOST_ROWS = 5_000_000
@@ -20,13 +20,8 @@ MOST_CELLS = 100_000_000
 MOST_LINES_ABOVE_HEADER = 100
 NOTE_KEYS = ("comment", "comments", "note", "notes", "remark", "remarks", "bemerkung", "kommentar")
 """Columns for people, which no reader looks at."""
+_BATCH_ROWS = 256
 _SEPARATORS = ",;\t|"
-_SCALED_UNIT = r"[kmg]?wh?"
-_UNIT = re.compile(
-    rf"[\[(]?(-|%|°c|k|text|share|utc|(eur|€|ct|k|{_SCALED_UNIT})(/(h|k|{_SCALED_UNIT}))*)[\])]?|\[\D*\]|\(\D*\)"
-    rf"|[^\W\d][\w ]* \((%|°c|eur/|{_SCALED_UNIT}\b)[^()]*\)",
-    re.IGNORECASE,
-)
 
 HeaderTest = Callable[[Sequence[str]], bool]
 """Whether a row, given as keys, is the header."""
@@ -174,16 +169,25 @@ def header_with(*keys: str) -> HeaderTest:
 
 
 def _separator(text: str, is_header: HeaderTest) -> str:
-    for line in islice(io.StringIO(text[:1_000_000]), MOST_LINES_ABOVE_HEADER):
+    for line in islice(_lines(text), MOST_LINES_ABOVE_HEADER):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
             if is_header([key_of(cell) for cell in line.split(separator)]):
                 return separator
     return ","
 
 
+def _lines(text: str) -> Iterator[str]:
+    """Piece by piece, since `StringIO` would copy the whole text at four bytes a character."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + 50_000) + 1 or len(text)
+        yield from io.StringIO(text[start:stop])
+        start = stop
+
+
 def _csv_rows(text: str, separator: str, name: str) -> _Rows:
     # An unclosed quote swallows every later row, and then the zero that marks the end as well.
-    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain(_lines(text), ["\0"]), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -207,12 +211,11 @@ def _find_header(rows: _Rows, is_header: HeaderTest) -> tuple[int, list[str]] | 
 def _table(name: str, header_line: int, header: list[str], rows: _Rows, separator: str) -> Table:
     labels = [" ".join(label.split()) for label in header]
     keys = _keys(labels, f"{name}, line {header_line}")
-    lines, body = _body(name, header, rows)
+    lines, cells = _body(name, header, rows)
     units: dict[str, str] = {}
-    if body and all(_UNIT.fullmatch(cell.strip()) for cell in body[0] if cell.strip()):
-        units = {key: _unit_in(cell) for key, cell in zip(keys, body.pop(0), strict=True)}
-        refuse(_wrong_units(units, f"{name}, line {lines.pop(0)}"))
-    cells = [_trimmed(column) for column in zip(*body, strict=True)] or [()] * len(keys)
+    if lines and (stated := units_in([column[0] for column in cells])):
+        units, cells = dict(zip(keys, stated, strict=True)), [column[1:] for column in cells]
+        refuse(wrong_units(units, f"{name}, line {lines.pop(0)}"))
     kept = [index for index, label in enumerate(labels) if label or any(cells[index])]
     return Table(
         name,
@@ -223,12 +226,6 @@ def _table(name: str, header_line: int, header: list[str], rows: _Rows, separato
         separator=separator,
         units=units,
     )
-
-
-def _unit_in(cell: str) -> str:
-    """energy-charts writes its units like `Price (EUR/MWh, EUR/tCO2)`."""
-    named = re.fullmatch(r"\w[\w ]* \(([^,]*).*\)", cell.strip())
-    return named[1] if named else cell.strip("[]() ")
 
 
 def _keys(labels: list[str], place: str) -> list[str]:
@@ -243,10 +240,11 @@ def _keys(labels: list[str], place: str) -> list[str]:
 
 
 def _body(name: str, header: list[str], rows: _Rows) -> tuple[list[int], list[list[str]]]:
-    """The rows that hold data, each as wide as the header."""
+    """The line of each row that holds data, and the trimmed cells by column."""
     width = len(header)
     most_rows = min(MOST_ROWS, MOST_CELLS // max(width, 1))
-    lines, body, problems = [], [], []
+    lines, batch, problems = [], [], []
+    columns: list[list[str]] = [[] for _ in header]
     for line, row in rows:
         if not row or not (row[0].strip() or "".join(row).strip()) or row == header or _is_comment(row):
             continue
@@ -257,11 +255,21 @@ def _body(name: str, header: list[str], rows: _Rows) -> tuple[list[int], list[li
                 problems.append(Problem(f"{name}, line {line}", cause, remedy))
             row = (row + [""] * width)[:width]
         lines.append(line)
-        body.append(row)
-        if len(body) > most_rows:
+        batch.append(row)
+        if len(batch) == _BATCH_ROWS:
+            _move(batch, columns)
+        if len(lines) > most_rows:
             raise _too_long(name, most_rows)
     refuse(problems)
-    return lines, body
+    _move(batch, columns)
+    return lines, columns
+
+
+def _move(rows: list[list[str]], columns: list[list[str]]) -> None:
+    """Rows that were kept to the end would make each pass of the garbage collector longer than the last."""
+    for column, cells in zip(columns, zip(*rows, strict=True), strict=False):
+        column += _trimmed(cells)
+    rows.clear()
 
 
 def _too_long(name: str, most_rows: int) -> InputError:
@@ -272,15 +280,8 @@ def _is_comment(row: list[str]) -> bool:
     return row[0].startswith("# ") or (len(row) == 1 and row[0].startswith(("#", "```")))
 
 
-def _trimmed(cells: Sequence[str]) -> Sequence[str]:
+def _trimmed(cells: tuple[str, ...]) -> Sequence[str]:
     # `strip` would turn a StoredNumber into plain text, so untouched cells stay as they are.
-    if all(cell == cell.strip() for cell in set(cells)):
+    if tuple(map(str.strip, cells)) == cells:
         return cells
     return [cell if cell == cell.strip() else cell.strip() for cell in cells]
-
-
-def _wrong_units(units: dict[str, str], place: str) -> Iterator[Problem]:
-    for key, unit in units.items():
-        named, given = key.rpartition("_")[2], key_of(unit).rpartition("_")[2]
-        if named != given and re.fullmatch(_SCALED_UNIT, named) and re.fullmatch(_SCALED_UNIT, given):
-            yield Problem(place, f"{key} is given in {unit}", "Convert it to the unit in the column's name")

@@ -91,13 +91,11 @@ def read_tender_bids(path: str | Path) -> dict[Product, TenderBids]:
 def read_tender_demand(path: str | Path) -> dict[Product, float]:
     """The demand in MW of the whole tender, from a file of demands or an FCR overview."""
     table = tender_table.first_tender(_table(path))
-    keys = [key for key in table.columns if key == "total_demand_mw"] or _by_country(
-        table, "demand_mw"
-    ).values()
-    if not keys:
-        _needed(table, "a file of demands", "total_demand")
+    keys = list(_by_country(table, "demand_mw").values())
+    if "total_demand_mw" in table.columns or not keys:
+        keys = [_needed(table, "a file of demands", "total_demand_mw")]
     products = tender_table.one_row_each(table)
-    demands = [tender_table.column(table, key, products, gaps=key != "total_demand_mw") for key in keys]
+    demands = [tender_table.column(table, key, products, gaps=len(keys) > 1) for key in keys]
     # A country that has not yet joined the tender has empty cells.
     refuse(
         Problem(table.place(row), "the demand is missing", "Give it in MW")

@@ -8,7 +8,7 @@ import numpy as np
 
 from firmflex.arrays import FloatArray
 from firmflex.errors import Problem, refuse
-from firmflex.files.names import quoted
+from firmflex.files.names import key_of, quoted
 from firmflex.files.numbers import NumberReader
 from firmflex.files.table import Table
 from firmflex.files.times import read_times
@@ -17,6 +17,7 @@ from firmflex.timeline import Horizon
 
 HEADER = "the columns DATE_FROM, TYPE_OF_RESERVES and PRODUCT, as in the files of regelleistung.net"
 _KEYS = (("date_from", "delivery_date"), ("type_of_reserves", "product_type"), ("product", "productname"))
+_RESERVES = ("fcr", "afrr", "mfrr")
 _NAME = re.compile(r"(negpos|pos|neg)_(?:([01]\d|2[0-3])_([01]\d|2[0-4])|(\d{3}))", re.ASCII)
 
 
@@ -29,10 +30,10 @@ def products(table: Table) -> list[Product]:
     dates, kinds, names = (table.columns[table.first_of(*keys) or keys[0]] for keys in _KEYS)
     (days,) = read_times(table, dates, consecutive=True)
     rows = list(zip(days, kinds, names, strict=True))
-    known = {row: _product(row[0].date(), row[1].lower(), row[2].lower()) for row in set(rows)}
-    remedy = "Keep only products such as POS_00_04, NEGPOS_00_04 or NEG_001"
+    known = {row: _product(row[0].date(), key_of(row[1]), key_of(row[2])) for row in set(rows)}
+    remedy = "Keep only FCR, aFRR and mFRR, with products such as POS_00_04, NEGPOS_00_04 or NEG_001"
     refuse(
-        Problem(table.place(at), f"{quoted(row[2])} is not a product of {row[0]:%Y-%m-%d}", remedy)
+        Problem(table.place(at), f"{quoted(' '.join(row[1:]))} is not a product of {row[0]:%Y-%m-%d}", remedy)
         for at, row in enumerate(rows)
         if known[row] is None
     )
@@ -40,7 +41,7 @@ def products(table: Table) -> list[Product]:
 
 
 def _product(day: date, kind: str, name: str) -> Product | None:
-    if not (parts := _NAME.fullmatch(name)):
+    if kind not in _RESERVES or not (parts := _NAME.fullmatch(name)):
         return None
     direction, first_hour, last_hour, quarter = parts.groups()
     horizon = Horizon(day)

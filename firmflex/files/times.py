@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
+from sys import intern
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from firmflex.files.spelling import DATE_ORDERS, REPEATED_HOURS, Spelling, or_se
 from firmflex.files.table import Table
 
 _SPELL_IT = "Write it like 2025-05-01 14:30"
+# A date that starts with its year, or has a dot after its day, reads the same in both orders.
+_EITHER_ORDER = re.compile(r"(?!\d{4}|\d\d?\.)")
 _SECONDS = re.compile(r"\d:\d\d:(?=\d\d)")
 _SECOND_OF = {f"{second:02}": second for second in range(60)}
 
@@ -25,10 +28,10 @@ def read_times(table: Table, *columns: Sequence[str], consecutive: bool = False)
     Where the rows are `consecutive`, the order that keeps them closer together is the right one.
     """
     texts = dict.fromkeys(cell for column in columns for cell in column)
-    day_first = {text: parse_time(text, True) for text in texts}
-    # A text that starts with its year reads the same either way.
-    month_first = {text: day_first[text] if text[:4].isdigit() else parse_time(text, False) for text in texts}
-    readings = [{text: time for text, time in each.items() if time} for each in (day_first, month_first)]
+    day_first = {text: time for text in texts if (time := parse_time(text, True))}
+    if len(day_first) == len(texts) and not any(map(_EITHER_ORDER.match, texts)):
+        return [[day_first[cell] for cell in column] for column in columns]
+    readings = [day_first, {text: time for text in texts if (time := parse_time(text, False))}]
     if table.spelling and table.spelling.date_order:
         readings = [readings[DATE_ORDERS.index(table.spelling.date_order)], {}]
     readings.sort(key=lambda known: (-len(known), _span(known)))
@@ -132,7 +135,7 @@ def _split_seconds(cells: Sequence[str]) -> tuple[Sequence[str], IntArray]:
         colon, end = found.end() - 1, found.end() + 2
         seconds = [_SECOND_OF.get(cell[colon + 1 : end], -1) for cell in cells]
         if min(seconds) == 0 and max(seconds) > 0:
-            minutes = [f"{cell[: colon + 1]}00{cell[end:]}" for cell in cells]
+            minutes = [intern(f"{cell[: colon + 1]}00{cell[end:]}") for cell in cells]
             if all(_SECONDS.match(text, found.start()) for text in set(minutes)):
                 return minutes, np.array(seconds)
     return cells, np.zeros(len(cells), dtype=np.int64)

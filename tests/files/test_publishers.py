@@ -197,8 +197,10 @@ def test_energy_bids_take_their_sign_from_the_payment_direction(file):
     rows = [f"2025-10-26,aFRR,NEG_100,40,{way},5,4,DE" for way in ("PROVIDER_TO_GRID", "GRID_TO_PROVIDER")]
     bids = read_tender_bids(file(header, *rows))[Product("afrr_neg", AUTUMN.steps[-1:])]
     assert (bids.price.tolist(), bids.awarded_mw.tolist(), bids.unit) == ([-40, 40], [4, 4], "EUR/MWh")
-    with pytest.raises(InputError, match="'NEG_100' is not a product of 2025-10-27"):
+    with pytest.raises(InputError, match="'aFRR NEG_100' is not a product of 2025-10-27"):
         read_tender_bids(file(header, rows[0].replace("-26", "-27")))
+    with pytest.raises(InputError, match="'aFFR NEG_100' is not a product"):
+        read_tender_bids(file(header, rows[0].replace("aFRR", "aFFR")))
     with pytest.raises(InputError, match="line 2: the payment direction is ''"):
         read_tender_bids(file(header, rows[0].replace("PROVIDER_TO_GRID", "")))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from firmflex.files.dates import FIRST_YEAR
 from firmflex.files.formats.layout import Format, SeriesFile, the_only, values_of
+from firmflex.files.names import key_of
 from firmflex.files.numbers import NumberReader
 from firmflex.files.steps import Series, interval_ends, on_steps
 from firmflex.files.table import Table
@@ -15,7 +16,7 @@ from firmflex.files.times import series_starts
 _MISSING = -999
 _NOT_VALUES = re.compile(r"stations_id|mess_datum.*|qn(_\d+)?|eor")
 _AIR_TEMPERATURES = ("tt_tu", "tt_10", "tmk")
-_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)?:?(\d\d)?", re.ASCII)
+_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)?:?(\d\d)?(?:\.0)?", re.ASCII)
 
 
 def _spelt_out(cell: str) -> str:
@@ -38,7 +39,7 @@ def _read(table: Table, _: tzinfo) -> SeriesFile:
         values = values_of(numbers, key)
         return on_steps(table.name, labels[key], starts, ends, np.where(values == _MISSING, np.nan, values))
 
-    temperatures = [key for key, label in labels.items() if label.lower() in _AIR_TEMPERATURES]
+    temperatures = [key for key, label in labels.items() if key_of(label) in _AIR_TEMPERATURES]
     units = {key: "°C" if key in temperatures else "" for key in labels}
     return SeriesFile(table.name, labels, read, units, the_only(temperatures, list(labels)))
 
