@@ -77,6 +77,7 @@ def _one_way(
     viable: FloatArray,
     start: int,
     up: bool,
+    both: bool,
     out: FloatArray,
 ) -> None:
     memory = 1.0
@@ -93,6 +94,10 @@ def _one_way(
             cap, room, to_zero = base - store[MIN_KW, t], viable[t, 1] - worst[t, 1], base
             near, far = store[PER_KW_FED, t], store[PER_KW_DRAWN, t]
         room = max(room, 0.0)
+        if both:
+            # What the other way rules out need not steepen the chord below.
+            power = course[SCHEDULE, t]
+            cap = min(store[MAX_KW, t] - power - course[UP, t], power - course[DOWN, t] - store[MIN_KW, t])
         weight = far if to_zero <= 0 else near
         if 0 < to_zero < cap and far > near:
             # The gain steepens where power crosses zero. The chord to the furthest point lies above it.
@@ -105,13 +110,31 @@ def _one_way(
 
 
 @leaf
+def _strain(envelope: FloatArray) -> float:
+    """How many times over a reservation of every cap would fill the tightest room."""
+    most, used = 0.0, 0.0
+    for step in range(envelope.shape[1]):
+        used = (0.0 if envelope[RESTART, step] else used) + envelope[WEIGHT, step] * envelope[CAP, step]
+        most = max(most, used / (envelope[ROOM, step] + TOLERANCE))
+    return most
+
+
+@leaf
 def _intersect(envelope: FloatArray, other: FloatArray) -> None:
-    """Shrink an envelope until it also lies inside another with different weights."""
+    """Shrink an envelope until it also lies inside another with different weights.
+
+    Only one set of weights can stay exact, so it is that of the way whose room runs out first.
+    """
+    for step in range(envelope.shape[1]):
+        envelope[CAP, step] = other[CAP, step] = min(envelope[CAP, step], other[CAP, step])
+    if _strain(other) > _strain(envelope):
+        for layer in (WEIGHT, ROOM):
+            for step in range(envelope.shape[1]):
+                envelope[layer, step], other[layer, step] = other[layer, step], envelope[layer, step]
     ratio = np.inf
     for step in range(envelope.shape[1]):
         if envelope[RESTART, step]:
             ratio = np.inf
-        envelope[CAP, step] = min(envelope[CAP, step], other[CAP, step])
         if envelope[CAP, step] > 0 and other[WEIGHT, step] > 0:
             if envelope[WEIGHT, step] == 0:
                 envelope[WEIGHT, step] = other[WEIGHT, step]
@@ -212,9 +235,9 @@ def envelope_rows(
         viable_states(store, course, start, frozen_until, viable)
         if not _may_freeze(course, worst, viable, start, frozen_until, present):
             continue
-        _one_way(store, course, worst, viable, start, up, envelope)
+        _one_way(store, course, worst, viable, start, up, up and down, envelope)
         if up and down:
-            _one_way(store, course, worst, viable, start, not up, other)
+            _one_way(store, course, worst, viable, start, not up, down, other)
             _intersect(envelope, other)
         _tighten(envelope)
         price = 0.0
