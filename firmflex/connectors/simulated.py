@@ -76,7 +76,8 @@ def _follow_step(
             out[_POWER, row] += power / ticks
             out[_FED, row] += max(power, 0.0) / ticks
             asked += abs(called_kw)
-            if holds and abs(error := power - working_kw[row] - called_kw) > 1e-9:
+            error = power - working_kw[row] - called_kw
+            if holds and abs(error) > 1e-9:
                 error_kw[tick] += error
                 missed += min(abs(error), abs(called_kw)) if error * called_kw < 0 else 0.0
         out[_STATE, row], out[_MISSED, row] = state, missed / asked if asked else 0.0
