@@ -79,6 +79,7 @@ def _switched(device: Scheduled) -> rules.Table:
 
 _RULES: dict[str, Callable[[Scheduled], rules.Table]] = {
     "pv": _pv,
+    "wind": _pv,
     "battery": _battery,
     "ev": _ev,
     "heat_pump": _switched,
