@@ -133,6 +133,8 @@ def test_7_days_not_yet_auctioned_are_not_free_power(tmp_path, unknown):
 def test_7_day_of_zeros_and_an_empty_answer_are_pointed_out(tmp_path, capsys):
     assert main(["series", str(saved(tmp_path, entsoe_new(TWO_DAYS, [50] * 96 + [0] * 96)))]) == 0
     assert "exactly 0 from 2025-05-01T22:00" in capsys.readouterr().err
+    assert main(["series", str(saved(tmp_path, a44(a44_series(DAY.steps, {1: 0}))))]) == 0
+    assert "exactly 0" in capsys.readouterr().err
     tag = "Acknowledgement_MarketDocument"
     with pytest.raises(InputError, match="No matching data"):
         read_series(saved(tmp_path, f"<{tag}><Reason><text>No matching data</text></Reason></{tag}>"))

@@ -9,7 +9,7 @@ from firmflex.arrays import FloatArray
 from firmflex.errors import Problem, refuse
 from firmflex.files.ids import id_problems
 from firmflex.files.numbers import NumberReader
-from firmflex.files.table import header_with, read_table
+from firmflex.files.table import Table, header_with, read_table
 
 _COLUMNS = ("id", "power_mw", "price")
 _TOTALS = ("total", "sum", "grand total", "summe", "gesamt")
@@ -26,7 +26,10 @@ class BidList:
 
 def read_bids(path: str | Path) -> BidList:
     """Read the columns `id`, `power_mw` and `price`, and ignore any others."""
-    table = read_table(Path(path), f"the columns {', '.join(_COLUMNS)}", header_with(*_COLUMNS))
+    return bids_in(read_table(Path(path), f"the columns {', '.join(_COLUMNS)}", header_with(*_COLUMNS)))
+
+
+def bids_in(table: Table) -> BidList:
     refuse(table.missing(_COLUMNS))
     problems, numbers = id_problems(table), NumberReader(table)
     power_mw = numbers.column("power_mw", problems, unit="MW")

@@ -9,6 +9,7 @@ import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.collector import collector_paused
 from firmflex.files.names import choose_from, key_of, quoted
 from firmflex.files.numbers import NumberReader, is_placeholder
 from firmflex.files.spelling import Spelling
@@ -68,6 +69,7 @@ def with_log_keys(table: Table) -> Table:
     )
 
 
+@collector_paused()
 def charging_log(table: Table, zone: ZoneInfo) -> ChargingLog:
     table = with_log_keys(table)
     refuse(table.missing(LOG_COLUMNS))

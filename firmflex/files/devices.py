@@ -1,13 +1,12 @@
 """Read a table of devices. Ranges and physics are checked later, when the fleet is built."""
 
-import gc
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 
 from firmflex.devices.kinds import OWN_PLAN, Device, DeviceType, Key, Session
 from firmflex.devices.registry import device_types
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.files.collector import collector_paused
 from firmflex.files.ids import id_problems
 from firmflex.files.named_series import NamedSeries
 from firmflex.files.names import choose_from, key_of, quoted
@@ -36,19 +35,7 @@ def _kind(text: str) -> DeviceType | None:
     return device_types().get(text) or device_types().get(key_of(text))
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Devices form no cycles, yet each full pass of the garbage collector would visit all made so far."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def read_devices(
     table: Table, series: NamedSeries, sessions: Mapping[str, tuple[Session, ...]]
 ) -> list[Device]:

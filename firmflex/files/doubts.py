@@ -14,12 +14,13 @@ _CLEARLY_NOT_ZERO = 5.0
 
 def doubtful_zeros(prices: Series) -> list[Problem]:
     """Exact zeros for a day or longer, and zeros in just one of autumn's two hours. Either may be true."""
+    if not (prices.unit or prices.values.any()):
+        return []  # A bare table of nothing but zeros was made so on purpose.
     edges = np.flatnonzero(np.diff(prices.values == 0, prepend=False, append=False)).reshape(-1, 2)
     runs = [
         range(prices.steps[first], prices.steps[stop - 1] + 1)
         for first, stop in edges.tolist()
-        if _SHORTEST_DAY_STEPS <= stop - first < len(prices.values)
-        or _is_odd_autumn_hour(prices, first, stop)
+        if stop - first >= _SHORTEST_DAY_STEPS or _is_odd_autumn_hour(prices, first, stop)
     ]
     if not runs:
         return []

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import time
 
 import numpy as np
 
 from firmflex.arrays import FloatArray
 from firmflex.devices.kinds import OWN_PLAN, Device, Key
 from firmflex.devices.registry import device_types
-from firmflex.files.settings import MARKET_SETTINGS, SCENARIO_SETTINGS, Setting
+from firmflex.files.settings import MARKET_SETTINGS, RULE_SETTINGS, SCENARIO_SETTINGS, Setting
+from firmflex.market.rules import Rules
 from firmflex.market.terms import ReserveMarket
 from firmflex.scenario import Scenario
 
@@ -21,7 +23,19 @@ def overview(scenario: Scenario) -> Iterator[str]:
     days = f"{horizon.days[0]} to {horizon.days[-1]}" if horizon.day_count > 1 else horizon.first_day
     yield f"Days: {days} in {horizon.timezone}, {len(horizon.steps):,} quarter hours"
     yield f"Day-ahead price: {_spread(scenario.day_ahead_eur_per_mwh)} EUR/MWh"
+    for name, prices in (
+        ("Intraday", scenario.intraday_eur_per_mwh),
+        ("Intraday auction", scenario.intraday_auction_eur_per_mwh),
+        ("Imbalance", scenario.imbalance_eur_per_mwh),
+    ):
+        if prices is not None:
+            yield f"{name} price: {_spread(prices)} EUR/MWh"
     yield from _plain_values("", scenario, SCENARIO_SETTINGS)
+    usual = set(_plain_values("", Rules(), RULE_SETTINGS))
+    yield from (line for line in _plain_values("", scenario.rules, RULE_SETTINGS) if line not in usual)
+    forecasts = scenario.forecasts
+    uncertain = ["day_ahead"] * bool(forecasts.day_ahead) + ["ev_sessions"] * bool(forecasts.sessions)
+    yield f"Forecasts: {', '.join([*uncertain, *forecasts.series]) or 'perfect'}"
     yield ""
     yield f"Series in use: {len(scenario.series):,}"
     for name, values in list(scenario.series.items())[:_MOST_SERIES_SHOWN]:
@@ -55,7 +69,7 @@ def _plain_values(margin: str, owner: object, settings: Sequence[Setting]) -> It
         value = getattr(owner, setting.name, None)
         if isinstance(value, np.ndarray):
             yield f"{margin}{setting.name}: {_spread(value)} {setting.unit}".removesuffix("share").rstrip()
-        elif isinstance(value, int | float | str):
+        elif isinstance(value, int | float | str | time):
             text = f"{value:g}" if isinstance(value, float) else str(value)
             yield f"{margin}{setting.name}: {text.lower() if isinstance(value, bool) else text}"
 
@@ -93,4 +107,7 @@ def _market(market: ReserveMarket) -> Iterator[str]:
         days = f"{min(market.results)} to {max(market.results)}"
         yield f"    results: {days}, {_spread(prices[~np.isnan(prices)])} EUR/MW/h"
     yield f"    energy_price: {_spread(market.energy_price_eur_per_mwh)} EUR/MWh"
+    for name, recorded in (("frequency in Hz", market.frequency_hz), ("setpoint in MW", market.setpoint_mw)):
+        if recorded is not None:
+            yield f"    {name}: {_spread(recorded)}"
     yield from _plain_values("    ", market, MARKET_SETTINGS)

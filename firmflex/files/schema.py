@@ -7,9 +7,19 @@ from typing import Any
 
 from firmflex.devices.kinds import OWN_PLAN, DeviceType, Key
 from firmflex.devices.registry import device_types
+from firmflex.files.balancing_groups import GROUP_COLUMNS
 from firmflex.files.choices import CHOICES, COLUMNS_MEANING, Choice
+from firmflex.files.devices import device_keys
 from firmflex.files.sessions import SESSION_MEANINGS
-from firmflex.files.settings import MARKET_SETTINGS, SCENARIO_SETTINGS, Setting, Type
+from firmflex.files.settings import (
+    FORECAST_SETTINGS,
+    MARKET_SETTINGS,
+    RULE_SETTINGS,
+    SCENARIO_SETTINGS,
+    SERIES_FORECAST_SETTINGS,
+    Setting,
+    Type,
+)
 from firmflex.market.products import PRODUCT_KINDS
 
 SCHEMA_FILE = "scenario.schema.json"
@@ -17,6 +27,8 @@ Schema = dict[str, Any]
 _TEXT: Schema = {"type": "string"}
 # YAML makes a number of an id or label such as 7, which the reader keeps as text.
 _NAME: Schema = {"type": ["string", "number"]}
+# The lists and mappings that have a definition of their name. Any other may hold anything.
+_DEFINED = ("devices", "ev_sessions", "balancing_groups", "markets", "rules", "forecasts", "series")
 _NUMBER_AS_TEXT = r"^[-+−]?[.,]?[0-9]"
 
 
@@ -39,6 +51,11 @@ def scenario_schema() -> Schema:
             "ev_sessions": _mapping(session, SESSION_MEANINGS),
             "markets": _mapping({name: _see("market") for name in reserves}),
             "market": _settings(MARKET_SETTINGS),
+            "rules": _settings(RULE_SETTINGS),
+            "forecasts": _settings(FORECAST_SETTINGS),
+            "series": {"type": "object", "additionalProperties": {"anyOf": [_TEXT, _see("errors")]}},
+            "errors": _settings(SERIES_FORECAST_SETTINGS),
+            "balancing_groups": _mapping(dict.fromkeys(GROUP_COLUMNS, _NAME), GROUP_COLUMNS),
         },
     }
 
@@ -76,14 +93,18 @@ def _value(setting: Setting) -> Schema:
             return {"enum": [True, False, "yes", "no", "on", "off"]}
         case Type.DATE | Type.TIMEZONE:
             return _TEXT
+        case Type.CLOCK:
+            # An older YAML parser makes a number of 12:00.
+            return _NAME
         case Type.FILE:
             one = [_TEXT, _see("series_file")]
-            return {"anyOf": [*one, {"type": "array", "minItems": 1, "items": {"anyOf": one}}]}
+            words = [{"enum": list(setting.words)}] if setting.words else []
+            return {"anyOf": [*words, *one, {"type": "array", "minItems": 1, "items": {"anyOf": one}}]}
         case Type.ROWS:
-            row = _see(setting.name) if setting.name in ("devices", "ev_sessions") else {"type": "object"}
+            row = _see(setting.name) if setting.name in _DEFINED else {"type": "object"}
             return {"anyOf": [_TEXT, _see("table_file"), {"type": "array", "items": row}]}
         case _:
-            return {"allOf": [_see("markets")]} if setting.name == "markets" else {}
+            return {"allOf": [_see(setting.name)]} if setting.name in _DEFINED else {}
 
 
 def _number(key: Setting | Key, kind: str, varies: bool) -> Schema:
@@ -131,4 +152,6 @@ def _device() -> Schema:
 
 def _device_of(kind: DeviceType) -> Schema:
     keys = {key.name: _described(key) | _number(key, "number", key.varies) for key in (*kind.keys, OWN_PLAN)}
-    return _mapping({"id": {}, "type": {}, **keys}, (key.name for key in kind.keys if key.default is None))
+    of_types = {key.name for other in device_types().values() for key in other.keys}
+    of_any: Schema = {name: {} for name in device_keys() if name not in of_types}
+    return _mapping(of_any | keys, (key.name for key in kind.keys if key.default is None))

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
-from firmflex.errors import InputError, Problem
+from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.formats import plain
 from firmflex.files.formats.layout import find_label, no_such_column, values_of
 from firmflex.files.numbers import NumberReader
@@ -57,6 +57,11 @@ def read_seconds(paths: Sources, timezone: str = "Europe/Berlin", column: str | 
     """
     source = as_source(paths, column=column)
     timezone = source.spelling.timezone or timezone
+    refuse(
+        Problem(entry.name, "zone and counter do not apply to a recording", "Leave them out")
+        for entry in source.entries
+        if entry.zone or entry.counter
+    )
     files = [(path, entry) for entry in source.entries for path in entry.paths]
     labels, times, values = zip(*(_read(path, entry, timezone) for path, entry in files), strict=True)
     all_times, all_values = merged([path.name for path, _ in files], times, values, unit_seconds=1)

@@ -100,6 +100,12 @@ def read_table(path: Path, wanted: str, *tests: HeaderTest, spelling: Spelling |
 def read_tables(given: Sources, wanted: str, *tests: HeaderTest) -> list[Table]:
     """The table in each file of a source, read with the user's choices."""
     entries = as_source(given).entries
+    refuse(
+        Problem(entry.name, f"{choice} does not apply to this kind of file", "Leave it out")
+        for entry in entries
+        for choice in ("column", "zone", "fill", "counter")
+        if getattr(entry, choice)
+    )
     return [
         read_table(path, wanted, *tests, spelling=each.spelling) for each in entries for path in each.paths
     ]

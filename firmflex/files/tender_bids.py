@@ -5,8 +5,9 @@ Capacity prices come in EUR/MW/h, also where the file gives them for a whole blo
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,13 +15,15 @@ from firmflex.arrays import BoolArray, FloatArray
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files import tender_table
 from firmflex.files.names import quoted
-from firmflex.files.table import Table, read_table
+from firmflex.files.source import Sources
+from firmflex.files.table import Table, read_tables
 from firmflex.market.products import Product
 
 COUNTRIES = {
     **{"austria": "AT", "belgium": "BE", "czech_republic": "CZ", "denmark": "DK", "france": "FR"},
     **{"germany": "DE", "netherlands": "NL", "slovenia": "SI", "switzerland": "CH"},
 }
+_Item = TypeVar("_Item")
 _SIGNS = {"grid_to_provider": 1.0, "provider_to_grid": -1.0}
 _DIRECTION = "energy_price_payment_direction"
 
@@ -52,9 +55,12 @@ class FcrResult:
     surplus_mw: dict[str, float]
 
 
-def read_tender_bids(path: str | Path) -> dict[Product, TenderBids]:
+def read_tender_bids(path: Sources) -> dict[Product, TenderBids]:
     """An anonymous list of capacity or energy bids. One that has both prices gives the capacity price."""
-    table = _table(path)
+    return _of_each(path, _bids)
+
+
+def _bids(table: Table) -> dict[Product, TenderBids]:
     price_key = _needed(
         table, "a list of bids", "offered_capacity_price", "capacity_price", "energy_price_eur"
     )
@@ -88,9 +94,13 @@ def read_tender_bids(path: str | Path) -> dict[Product, TenderBids]:
     }
 
 
-def read_tender_demand(path: str | Path) -> dict[Product, float]:
+def read_tender_demand(path: Sources) -> dict[Product, float]:
     """The demand in MW of the whole tender, from a file of demands or an FCR overview."""
-    table = tender_table.first_tender(_table(path))
+    return _of_each(path, _demands)
+
+
+def _demands(table: Table) -> dict[Product, float]:
+    table = tender_table.first_tender(table)
     keys = list(_by_country(table, "demand_mw").values())
     if "total_demand_mw" in table.columns or not keys:
         keys = [_needed(table, "a file of demands", "total_demand_mw")]
@@ -104,9 +114,13 @@ def read_tender_demand(path: str | Path) -> dict[Product, float]:
     return dict(zip(products, np.nansum(demands, axis=0).tolist(), strict=True))
 
 
-def read_fcr_overview(path: str | Path) -> dict[Product, FcrResult]:
+def read_fcr_overview(path: Sources) -> dict[Product, FcrResult]:
     """The first tender of each block. A country without a value is left out of that mapping."""
-    table = tender_table.first_tender(_table(path))
+    return _of_each(path, _fcr_results)
+
+
+def _fcr_results(table: Table) -> dict[Product, FcrResult]:
+    table = tender_table.first_tender(table)
     key = _needed(table, "the FCR result overview", "crossborder_settlementcapacity_price")
     products = tender_table.one_row_each(table)
 
@@ -123,8 +137,15 @@ def read_fcr_overview(path: str | Path) -> dict[Product, FcrResult]:
     return {product: FcrResult(*row) for product, row in zip(products, rows, strict=True)}
 
 
-def _table(path: str | Path) -> Table:
-    return read_table(Path(path), tender_table.HEADER, tender_table.recognises)
+def _of_each(path: Sources, read: Callable[[Table], dict[Product, _Item]]) -> dict[Product, _Item]:
+    found: dict[Product, _Item] = {}
+    for table in read_tables(path, tender_table.HEADER, tender_table.recognises):
+        more = read(table)
+        if again := next((product for product in more if product in found), None):
+            cause = f"{again.name} of {tender_table.day_of(again)} is also in an earlier file"
+            raise InputError(Problem(table.name, cause, "Keep each day in only one of the files"))
+        found |= more
+    return found
 
 
 def _needed(table: Table, kind: str, *beginnings: str) -> str:

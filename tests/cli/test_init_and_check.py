@@ -88,6 +88,9 @@ def test_check_shows_values_as_understood_and_finds_what_only_the_fleet_shows(tm
         {"devices": [BATTERY | {"capacity_kwh": "sun"}]},
         {"devices": [{"id": "a", "type": "pv"}]},
         {"markets": {"afrr": {}}},
+        {"rules": {"intraday_tick": 1}},
+        {"forecasts": {"series": {"sun": {"error": -1}}}},
+        {"balancing_groups": [{"device": "a"}]},
         {"markets": {"fcr": {"activation": 2}}},
     ],
 )
