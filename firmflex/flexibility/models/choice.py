@@ -56,9 +56,7 @@ class Choice:
         return {"model": str(self), "firm": self.firm(types)}
 
     def warnings(self, types: Collection[str]) -> list[str]:
-        published = ", ".join(
-            sorted({self.of(kind).name for kind in set(types) if not self.of(kind).firm})
-        )
+        published = ", ".join(sorted({self.of(kind).name for kind in set(types) if not self.of(kind).firm}))
         caution = f"These results are not firm: offers by {published} may break a device's limits"
         return [caution, *self.left_out(types)] if published else []
 

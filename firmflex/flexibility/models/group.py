@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -48,7 +48,9 @@ class ModelGroup(StoreGroup):
         super().__init__(stores, first_step, outlook, own_plan_kw)
         self._published = np.flatnonzero([not choice.of(device.type).firm for device in devices])
         self.choice = choice
-        self.devices = scheduled(devices, series, stores, self.steps, outlook, self.schedule_kw(self.steps))
+        self._scheduled = partial(scheduled, devices, series, stores, self.steps, outlook)
+        self._described_kw = self.schedule_kw(self.steps)
+        self.devices = self._scheduled(self._described_kw)
         self._limits = with_viable_band(stores.rows(self._published))
         self._measured_kwh = self._limits.initial_kwh
 
@@ -60,6 +62,12 @@ class ModelGroup(StoreGroup):
     def _offered(self) -> dict[int, Plans]:
         return self._describe(self._published.tolist())
 
+    def _follow_schedule(self) -> None:
+        """Plans lie around a schedule, so a new one needs new plans."""
+        if not np.array_equal(schedule_kw := self.schedule_kw(self.steps), self._described_kw):
+            self._described_kw, self.devices = schedule_kw, self._scheduled(schedule_kw)
+            self._offered = self._describe(self._published.tolist())
+
     def plans(self, windows: Sequence[range]) -> list[Plans]:
         """Each row's plans. A firm row has one for each direction and window."""
         firm = self._describe([row for row in range(len(self)) if row not in self._offered], windows)
@@ -69,6 +77,7 @@ class ModelGroup(StoreGroup):
         self, direction: Direction, steps: range, energy_price_eur_per_mwh: FloatArray
     ) -> Envelopes:
         """A published row offers its plan with the most flexibility in the window, less what it has sold."""
+        self._follow_schedule()
         out, window = super().envelopes(direction, steps, energy_price_eur_per_mwh), self.columns(steps)
         rows, pay = self._published, direction.sign * energy_price_eur_per_mwh.mean()
         for row, plans in self._offered.items():
