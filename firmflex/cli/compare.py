@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from firmflex.cli.console import _say, _warn, progress_bar
 from firmflex.cli.model_option import MODEL_HELP
 from firmflex.cli.options import add_method, add_out, add_scenario
+from firmflex.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,7 +28,11 @@ def execute(arguments: argparse.Namespace) -> None:
     from firmflex.files.results_folder import check_destination
     from firmflex.studies.compare import compare
     from firmflex.studies.compare_page import overview
+    from firmflex.studies.opentumflex import is_household
 
+    if is_household(arguments.scenario):
+        remedy = "Give a scenario's YAML file, or use `firmflex flex` for an OpenTUMFlex household"
+        raise InputError(Problem(str(arguments.scenario), "this is not a scenario", remedy))
     check_destination(arguments.out)
     with progress_bar("Comparing") as progress:
         results = compare(arguments.scenario, arguments.model, method=arguments.method, progress=progress)

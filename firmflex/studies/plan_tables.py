@@ -119,7 +119,7 @@ def plan_headlines(plans: Sequence[Plans]) -> list[Headline]:
 
 def shown_rows(types: Sequence[str]) -> list[int]:
     """All devices of a small fleet. Of a large one, the first few of each type."""
-    rank = pd.Series(types).groupby(list(types)).cumcount().to_numpy()
+    rank = pd.Series(types).groupby(np.array(types)).cumcount().to_numpy()
     return sorted(np.argsort(rank, kind="stable")[: max(MOST_DEVICES_SHOWN, len(set(types)))].tolist())
 
 

@@ -96,3 +96,8 @@ def test_car_whose_power_never_falls_offers_power_but_no_energy():
     offers = rules.ev_offers(10, np.array([0, 5.0, 0, 5.0]), [slice(0, 3)], np.full(4, 0.3))
     assert offers["Pos_P"].tolist() == [0, 5, 0, 5]
     assert offers["Pos_E"].tolist() == [0, 1.25, 0, 0]
+
+
+def test_compare_sends_a_household_to_flex(tmp_path, capsys):
+    assert main(["compare", str(write_input(tmp_path / "input.csv")), "--out", str(tmp_path / "out")]) == 2
+    assert "firmflex flex" in capsys.readouterr().err
