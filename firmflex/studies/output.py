@@ -93,7 +93,9 @@ def _csv(table: pd.DataFrame) -> str:
     shown = table.copy()
     for name, column in table.items():
         if pd.api.types.is_datetime64_any_dtype(column):
-            shown[name] = column.map(pd.Timestamp.isoformat, na_action="ignore")
+            # A long table repeats its times, and a missing one has the code −1.
+            codes, times = pd.factorize(column)
+            shown[name] = np.array([*(time.isoformat() for time in times), ""], dtype=object)[codes]
         elif pd.api.types.is_float_dtype(column):
             # Adding zero turns the -0.0 of a rounded residue into 0.0.
             shown[name] = column.round(DECIMALS) + 0.0

@@ -43,8 +43,16 @@ def time_chart(title: str, unit: str, times: Sequence[datetime], lines: Sequence
     days = (times[last] - times[0]).total_seconds() / DAY_SECONDS
     pattern = "%b %Y" if days > 400 else "%d %b" if days > 4 else "%a %H:%M"
     marked = sorted({round(last * gap / MOST_DATE_GAPS) for gap in range(MOST_DATE_GAPS + 1)})
+    if 4 < days <= 400:
+        marked = sorted({_first_of_day(times, row) for row in marked})
     ticks = [Tick(round(100 * row / max(last, 1), 2), f"{times[row]:{pattern}}") for row in marked]
     return _chart(title, unit, "Time", np.linspace(0, 1, len(times)), ticks, lines)
+
+
+def _first_of_day(times: Sequence[datetime], row: int) -> int:
+    while row and times[row - 1].date() == times[row].date():
+        row -= 1
+    return row
 
 
 def _chart(
