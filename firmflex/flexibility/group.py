@@ -93,14 +93,17 @@ class StoreGroup:
         if energy_price_eur_per_mwh.shape != (len(steps),):
             raise ValueError("there must be one energy price for each step")
         free_again = min(window.stop + self.lead_steps, len(self.steps))
-        after = self._prices[min(free_again, len(self.steps) - 1) :][:RECOVERY_STEPS]
         out = Envelopes(np.zeros((len(self), 4, len(steps))), np.zeros(len(self)))
         ways = (window.start, free_again, direction.up, direction.down)
-        prices = (np.array(energy_price_eur_per_mwh, dtype=float), after.sum() / len(after), self._spread)
+        prices = (np.array(energy_price_eur_per_mwh, dtype=float), self._recovery_price(window), self._spread)
         over_rows(
             envelope_rows, len(self), *self._situation(), *ways, *prices, out.table, out.price_eur_per_mwh
         )
         return out
+
+    def _recovery_price(self, window: slice) -> float:
+        after = self._prices[min(window.stop + self.lead_steps, len(self.steps) - 1) :][:RECOVERY_STEPS]
+        return float(after.sum() / len(after))
 
     def hold(self, key: HoldKey, direction: Direction, steps: range, share_kw: FloatArray) -> BoolArray:
         """Set a product's shares. Returns the rows that refuse theirs, which keep what they held before."""
@@ -111,19 +114,22 @@ class StoreGroup:
         if earlier and (earlier.steps, earlier.direction) != (steps, direction):
             raise ValueError("a hold cannot change its window or direction")
         before = earlier.share_kw if earlier else np.zeros_like(share_kw)
-        hold = Hold(
-            direction, steps, self.lead_steps, share_kw, confirmed=bool(earlier and earlier.confirmed)
-        )
+        hold = replace(earlier, share_kw=share_kw) if earlier else self._new_hold(direction, steps, share_kw)
         self.ledger.put(key, hold)
         grown: BoolArray = (share_kw - before).max(axis=1) > 0
         firm = grown.copy()
-        over_rows(check_rows, len(self), *self._situation(), max(start, self._present.column), firm)
+        over_rows(
+            check_rows, len(self), *self._situation(), max(start, self._present.column), self.lead_steps, firm
+        )
         refused = grown & ~firm
         if refused.any():
             self.ledger.put(key, replace(hold, share_kw=np.where(refused[:, None], before, share_kw)))
         # A recovery that is under way was planned without this hold.
         self._courses[firm, EXPECTED] = np.nan
         return refused
+
+    def _new_hold(self, direction: Direction, steps: range, share_kw: FloatArray) -> Hold:
+        return Hold(direction, steps, self.lead_steps, share_kw)
 
     def confirm(self, key: HoldKey, share_kw: FloatArray) -> None:
         """Make a hold binding at these shares, which free whatever was held beyond them."""
