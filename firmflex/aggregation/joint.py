@@ -16,7 +16,8 @@ from firmflex.flexibility.planning.terms import PULL, WAYS, Prospect, Prospects,
 
 # The barrier falls from the first to the second of these multiples of the usual price.
 FIRST_BARRIER, LAST_BARRIER = 0.02, 0.0003
-# The parts of the rounds in which devices review their blocks, and in which sizes are fixed one after another.
+# The parts of the rounds in which devices review their blocks, and in which sizes are fixed one after
+# another.
 REVIEWS_FROM, REVIEWS_TO, SIZES_FROM, SIZES_TO = 0.1, 0.6, 0.55, 0.8
 # Devices plan for a fixed size times 1 + this over the rounds, since fewer rounds leave their sum less even.
 MARGIN_ROUNDS = 1.0
@@ -43,7 +44,7 @@ def _level(prices: FloatArray, power_kw: FloatArray, ease: FloatArray, mean_pric
 
 @dataclass(slots=True)
 class _Block:
-    """One prospect's size: the level that its price buys, and the whole lots to plan for once they are fixed."""
+    """One prospect's size: the level that its price buys and, once they are fixed, its whole lots."""
 
     prospect: Prospect
     size: Size

@@ -25,7 +25,8 @@ class HoldKey(NamedTuple):
 class Hold:
     """Shares of one product, devices by steps. A device with any share is frozen for `lead_steps` beyond.
 
-    That is, unless it manages its share: then `hold_steps` has, in its row, the steps for which it keeps room.
+    That is, unless it manages its share: then `hold_steps` has, in its row, the steps for which it keeps
+    room.
     """
 
     direction: Direction

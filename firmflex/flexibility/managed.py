@@ -1,4 +1,4 @@
-"""What a device can offer as managed reserve: a power for each step, which it may be asked for without end."""
+"""What a device can offer as managed reserve: a power for each step, with no limit on the sum."""
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def raise_rows(
 
     With `local`, the aim is the most that each step allows. With no `hold_steps`, the device would be frozen.
     """
-    work, trial = np.empty((table.shape[2], 2)), np.empty(courses.shape[1:])
+    work, trial = np.empty((table.shape[2], 2)), np.empty_like(courses[0])
     for row in range(first, stop):
         if not rows[row]:
             continue

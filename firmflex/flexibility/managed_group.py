@@ -87,7 +87,8 @@ class ManagedGroup(StoreGroup):
         out = self.envelopes(direction, steps, energy_price)
         if not (self._manages or hold_steps):
             return out
-        # A firm envelope knows nothing of the rules for managed reserve, so rows that have any get plain caps.
+        # A firm envelope knows nothing of the rules for managed reserve, so rows that have any get plain
+        # caps.
         boxed: BoolArray = self._courses[:, MANAGED, self._present.column :].max(axis=1) > 0
         if hold_steps:
             caps_kw = self._most_kw(direction, steps, hold_steps, np.ones(len(self), bool))
@@ -120,7 +121,11 @@ class ManagedGroup(StoreGroup):
         if (lot := self._lot) is None or lot.key[1:] != (direction, steps):
             return super()._new_hold(direction, steps, share_kw)
         return Hold(
-            direction, steps, self.lead_steps, share_kw, hold_steps=lot.managed * float(lot.hold_steps)
+            direction,
+            steps,
+            self.lead_steps,
+            share_kw,
+            hold_steps=np.where(lot.managed, float(lot.hold_steps), 0.0),
         )
 
 

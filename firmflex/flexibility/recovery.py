@@ -29,7 +29,7 @@ _SAME_STATE_KWH = 1e-9
 def _recharge(
     store: FloatArray, course: FloatArray, state: float, now: int, column: int, viable: FloatArray
 ) -> float:
-    """The working point that leads back to the plan, as far as that is safe whatever is activated until then."""
+    """The working point that leads back to the plan, as far as that is safe under any activation."""
     viable_states(store, course, column, column, viable)
     low = high = state
     for t in range(now, column):

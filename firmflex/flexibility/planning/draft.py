@@ -43,7 +43,10 @@ def _patterns(blocks: int) -> list[int]:
 
 
 class Draft:
-    """`answers` holds each device's latest plan, in the layers of `answer`. `turns` are their review numbers."""
+    """`answers` holds each device's latest plan, in the layers of `answer`.
+
+    `turns` are their review numbers.
+    """
 
     def __init__(self, day: Day, blocks: int, has_state: BoolArray, turns: FloatArray) -> None:
         self.day, self._has_state, self._turns = day, has_state, turns
@@ -63,6 +66,9 @@ class Draft:
         self.answers[:] = 0
         pull, cold = PULL * self.day.usual_price, self.patterns != before
         self._solve(FINE, asked.prices, asked.barrier, pull, self.patterns, cold, self._points)
+        # Where the solver broke down, the device starts anew in the next round.
+        broken = ~np.isfinite(self.answers.sum(axis=(1, 2)))
+        self.answers[broken], self.patterns[broken] = 0, -1
         total = self.answers.sum(axis=0)[:, : asked.prices.shape[1]]
         return Wishes(total[:SPAN], total[SPAN])
 

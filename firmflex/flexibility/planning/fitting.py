@@ -38,7 +38,7 @@ def bounds_rows(
     viable: FloatArray,
     before: FloatArray,
 ) -> None:
-    """Give the viable states from column `start` on, and in `before` the planned, emptiest and fullest state."""
+    """The viable states from column `start` on, and the planned, emptiest and fullest state before it."""
     work = np.empty((table.shape[2], 2))
     for row in range(first, stop):
         store, course = table[row], courses[row]
@@ -94,7 +94,7 @@ def clip_rows(
 
     `frozen` marks the steps, from column `start` on, in which these wishes would freeze each row.
     """
-    viable, course = np.empty((table.shape[2], 2)), np.empty(courses.shape[1:])
+    viable, course = np.empty((table.shape[2], 2)), np.empty_like(courses[0])
     for row in range(first, stop):
         store, wish, low, high = table[row], wishes[row], before[row, 1], before[row, 2]
         for layer in range(len(course)):

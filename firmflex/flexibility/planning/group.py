@@ -17,7 +17,7 @@ from firmflex.flexibility.planning.answer import SPAN, Day
 from firmflex.flexibility.planning.draft import Draft, calendar
 from firmflex.flexibility.planning.fitting import bounds_rows, clip_rows, narrow_rows, track_rows
 from firmflex.flexibility.planning.stages import ALL_MANAGED
-from firmflex.flexibility.planning.terms import WAYS, Prospects, ReservePrices, Wishes
+from firmflex.flexibility.planning.terms import WAYS, Adoption, Prospects, ReservePrices, Wishes
 from firmflex.flexibility.schedule import cheapest_plans, cheapest_schedules, states_after
 from firmflex.timeline import MWH_PER_KW_STEP
 
@@ -42,7 +42,7 @@ class PlanningGroup(ManagedGroup):
     ) -> None:
         super().__init__(stores, first_step, outlook, own_plan_kw)
         self._own_plan = np.isin(np.arange(len(self)), list(own_plan_kw))
-        self._turns = (number + np.arange(len(self))) * _GOLDEN_RATIO % 1
+        self._turns: FloatArray = np.arange(number, number + len(self), dtype=float) * _GOLDEN_RATIO % 1
         self._spot_only_kw = self._courses[:, SCHEDULE].copy()
         self._called: HoldKey | None = None
         self._draft: tuple[Prospects, Draft, FloatArray] | None = None
@@ -95,11 +95,11 @@ class PlanningGroup(ManagedGroup):
             raise ValueError("there must be a price for each kind of reserve and step")
         return self._draft[1].answer(asked)
 
-    def adopt_plan(self, prices: FloatArray) -> FloatArray:
+    def adopt_plan(self, prices: FloatArray) -> Adoption:
         """Make the last answer the schedule, and keep its reserve as intentions.
 
-        Returns the spot profit given up for each prospect, in EUR, shared out by what the reserve earns at
-        these prices.
+        The spot profit given up is shared out among the prospects by what their reserve earns at these
+        prices.
         """
         if self._draft is None:
             raise ValueError("no day is being planned")
@@ -110,9 +110,8 @@ class PlanningGroup(ManagedGroup):
         tracked = (start, before, draft.day.viable, draft.answers, self._own_plan, plan_kw)
         over_rows(track_rows, len(self), self.stores.table, self._courses, *tracked)
         spot_eur = self._income_eur(self._courses[:, SCHEDULE, start:], slice(start, None))
-        self._reschedule(
-            start, self._continued(start, before[:, 0], plan_kw), ~self._own_plan, keep_cheaper=False
-        )
+        planned = ~self._own_plan & (draft.patterns >= 0)
+        self._reschedule(start, self._continued(start, before[:, 0], plan_kw), planned, keep_cheaper=False)
         given_up_eur = spot_eur - self._income_eur(self._courses[:, SCHEDULE, start:], slice(start, None))
         wishes_kw = self._intend(prospects, draft, before, exact)
         earned = np.array(
@@ -125,7 +124,7 @@ class PlanningGroup(ManagedGroup):
         displaced: FloatArray = earned @ np.divide(
             given_up_eur.clip(min=0), total, out=np.zeros_like(total), where=total > 0
         )
-        return displaced
+        return Adoption(displaced, int((draft.patterns < 0).sum()))
 
     def _rest(self, start: int, state_kwh: FloatArray) -> Stores:
         return Stores(self.stores.table[:, :, start:].copy(), np.ascontiguousarray(state_kwh))

@@ -1,8 +1,8 @@
 """Newton steps of a primal-dual interior-point method for one device's linear programme.
 
 The programme is a chain of stages. Each has five controls, all from 0 up and scaled to about 1: feeding and
-drawing, and upward, downward and symmetric reserve. They move three states: the planned one, and how far below
-and above it activation can take the store. A step is one sweep back along the chain and one forward.
+drawing, and upward, downward and symmetric reserve. They move three states: the planned one, and how far
+below and above it activation can take the store. A step is one sweep back along the chain and one forward.
 """
 
 import numpy as np
@@ -161,7 +161,10 @@ def _sweep_forward(
 
 @inner
 def start(stages: FloatArray, initial: FloatArray, point: FloatArray, barrier: float) -> None:
-    """Fill in slacks and duals to begin from, where the point has only controls. It need not keep the limits."""
+    """Fill in slacks and duals to begin from, where the point has only controls.
+
+    It need not keep the limits.
+    """
     residuals = np.empty((len(stages), LIMITS))
     _residuals(stages, initial, point, residuals)
     for t in range(len(stages)):

@@ -4,7 +4,6 @@ A stretch is a run of steps that is planned as one stage. The stages only guide 
 reserve at its present use of the store, and `firmness` has the last word on what is held.
 """
 
-
 from firmflex.arrays import FloatArray, IntArray
 from firmflex.devices.stores import FEED_COST, KEEP, MAX_KW, MIN_KW, PER_KW_DRAWN, PER_KW_FED
 from firmflex.flexibility.compiled import inner
@@ -12,13 +11,15 @@ from firmflex.flexibility.firmness import FROZEN, SCHEDULE
 from firmflex.flexibility.planning.newton import BAND, CONTROLS, COST, DRAW, FEED, POWER_ROWS, RESERVE
 from firmflex.flexibility.schedule import gain
 
-# The layers of a calendar, by step: the number of the step's block and of the block whose lead time it lies in,
-# or -1; and whether a stretch must begin here in the fine and in the rough plan.
+# The layers of a calendar, by step: the number of the step's block and of the block whose lead time it lies
+# in, or -1; and whether a stretch must begin here in the fine and in the rough plan.
 BLOCK, AFTER_BLOCK, FINE, ROUGH = range(4)
-# A pattern has a bit for each block in which the device is frozen. This one stands for managed reserve instead.
+# A pattern has a bit for each block in which the device is frozen. This one stands for managed reserve
+# instead.
 ALL_MANAGED = 1 << 30
 
-# The columns of a stretch. Powers are means in kW, measured from BASE. Gains and prices are for all its steps.
+# The columns of a stretch. Powers are means in kW, measured from BASE. Gains and prices are for all its
+# steps.
 FIRST, STEPS, BASE, MAY_FEED, MAY_DRAW, ABOVE, BELOW, KEPT, ADDED, FED, DRAWN, LEAST, MOST, PRICE, WEAR = (
     range(15)
 )
@@ -63,7 +64,7 @@ def cut_stretches(
         stretch[ADDED] = keep * stretch[ADDED] + gain(store, t, base)
         stretch[FED] = keep * stretch[FED] + store[PER_KW_FED, t]
         stretch[DRAWN] = keep * stretch[DRAWN] + store[PER_KW_DRAWN, t]
-        stretch[LEAST], stretch[MOST] = viable[t, 0], viable[t, 1]
+        stretch[LEAST], stretch[MOST] = viable[t - first, 0], viable[t - first, 1]
         stretch[PRICE] += prices[t]
         stretch[WEAR] += store[FEED_COST, t]
     return count + 1

@@ -48,7 +48,8 @@ class ReservePrices:
     """One round: ways by steps, in EUR/MW/h. `barrier` says how far from its limits a plan may still stay.
 
     Each device has a number between 0 and 1. Those from `review_from` up to `review_to` choose anew in which
-    blocks to hold reserve, at the `settled` prices. If all did so at once, they would rush from block to block.
+    blocks to hold reserve, at the `settled` prices. If all did so at once, they would rush from block to
+    block.
     """
 
     prices: FloatArray
@@ -56,6 +57,17 @@ class ReservePrices:
     barrier: float
     review_from: float = 0.0
     review_to: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Adoption:
+    """The spot profit given up for each prospect, and how many devices fell back to their spot plan."""
+
+    displaced_eur: FloatArray
+    fallbacks: int = 0
+
+    def __add__(self, other: "Adoption") -> "Adoption":
+        return Adoption(self.displaced_eur + other.displaced_eur, self.fallbacks + other.fallbacks)
 
 
 @dataclass(frozen=True, slots=True)
