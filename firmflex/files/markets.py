@@ -9,19 +9,12 @@ import numpy as np
 from firmflex.arrays import FloatArray
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.files.document import Node
-from firmflex.files.formats.tender_overview import (
-    BLOCK_HOURS,
-    BLOCKS,
-    HEADER,
-    TENDER_OVERVIEW,
-    marginal_prices,
-)
+from firmflex.files.formats.tender_overview import BLOCK_HOURS, BLOCKS, read_marginal_prices
 from firmflex.files.named_series import NamedSeries
 from firmflex.files.names import quoted
 from firmflex.files.reserve_calls import Recordings, clashes, read_competitors
 from firmflex.files.settings import MARKET_SETTINGS, Setting, Type
-from firmflex.files.source import Source
-from firmflex.files.table import read_table
+from firmflex.files.source import Source, as_source
 from firmflex.files.values import read_settings, wanted
 from firmflex.flexibility.direction import Direction
 from firmflex.market.calls import signal_shares
@@ -39,7 +32,7 @@ class MarketReader:
     ) -> None:
         self._folder, self._horizon, self._series, self._day_ahead = folder, horizon, series, day_ahead
         self._rules, self._recordings = rules, Recordings(horizon, rules.nominal_frequency_hz)
-        self._published: dict[Path, dict[str, dict[date, FloatArray]]] = {}
+        self._published: dict[Source, dict[str, dict[date, FloatArray]]] = {}
 
     def read(self, node: Node) -> dict[str, ReserveMarket]:
         assert isinstance(node.value, dict)
@@ -131,17 +124,17 @@ class MarketReader:
             problems.append(Problem(place, cause, wanted(replace(setting, type=Type.NUMBER))))
         return values
 
-    def _results(self, product: str, path: Path) -> TenderResults:
-        if (key := path.resolve()) not in self._published:
-            self._published[key] = marginal_prices(read_table(path, HEADER, TENDER_OVERVIEW.recognises))
-        published = self._published[key]
+    def _results(self, product: str, given: Path | Source) -> TenderResults:
+        if (source := as_source(given)) not in self._published:
+            self._published[source] = read_marginal_prices(source)
+        published = self._published[source]
         if product not in published:
             cause = f"there are no results for {product}, only for {', '.join(published) or 'nothing'}"
-            raise InputError(Problem(path.name, cause, "Give this product's overview, or a capacity_price"))
+            raise InputError(Problem(source.name, cause, "Give this product's overview, or a capacity_price"))
         results = published[product]
         remedy = f"Add the results or change the days; the file runs from {min(results)} to {max(results)}"
         refuse(
-            Problem(path.name, f"{product} has no marginal price on {day}{_blocks(unpriced)}", remedy)
+            Problem(source.name, f"{product} has no marginal price on {day}{_blocks(unpriced)}", remedy)
             for day in self._horizon.days
             if (unpriced := np.flatnonzero(np.isnan(results.get(day, np.full(BLOCKS, np.nan)))).tolist())
         )

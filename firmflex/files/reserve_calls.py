@@ -8,10 +8,10 @@ import numpy as np
 from firmflex.arrays import FloatArray
 from firmflex.errors import InputError, Problem
 from firmflex.files import tender_table
-from firmflex.files.bids import read_bids
+from firmflex.files.bids import bids_in
 from firmflex.files.seconds import read_seconds
 from firmflex.files.source import Source, Sources, as_source
-from firmflex.files.table import header_with, read_table
+from firmflex.files.table import header_with, read_tables
 from firmflex.files.tender_bids import read_tender_bids
 from firmflex.market.products import Product, ProductKind
 from firmflex.market.terms import MeritOrder
@@ -72,22 +72,21 @@ class Recordings:
 def read_competitors(given: Sources, kind: ProductKind, horizon: Horizon) -> list[MeritOrder]:
     """For each step: the awarded bids of a published list, or the one merit order of a plain list."""
     source = as_source(given)
-    if len(source.paths) > 1 or source.others:
-        raise InputError(Problem(source.name, "energy_bids names several files", "Give one"))
-    path = source.paths[0]
     plain = header_with("id", "power_mw", "price")
-    table = read_table(path, "the columns id, power_mw, price", tender_table.recognises, plain)
-    if not tender_table.recognises(list(table.columns)):
-        bids = read_bids(path)
+    tables = read_tables(source, "the columns id, power_mw, price", tender_table.recognises, plain)
+    if not tender_table.recognises(list(tables[0].columns)):
+        if len(tables) > 1:
+            raise InputError(Problem(source.name, "energy_bids names several plain lists", "Give one"))
+        bids = bids_in(tables[0])
         return [MeritOrder(bids.power_mw, kind.direction.sign * bids.price)] * len(horizon.steps)
-    published, orders = read_tender_bids(path), []
+    published, orders = read_tender_bids(source), []
     for step in horizon.steps:
         listed = published.get(Product(kind.name, range(step, step + 1)))
         if listed is None or listed.unit != "EUR/MWh":
             when = horizon.local(step).isoformat(timespec="minutes")
             cause = f"there are no {kind.name} energy bids for {when}"
             raise InputError(
-                Problem(path.name, cause, "Give the energy market's bids for every quarter hour")
+                Problem(source.name, cause, "Give the energy market's bids for every quarter hour")
             )
         orders.append(MeritOrder(listed.awarded_mw, listed.price))
     return orders

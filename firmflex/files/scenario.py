@@ -21,7 +21,8 @@ from firmflex.files.rules import read_rules, timing_problems
 from firmflex.files.series import open_series, read_energy_prices
 from firmflex.files.sessions import SESSION_COLUMNS, read_sessions
 from firmflex.files.settings import SCENARIO_SETTINGS
-from firmflex.files.table import Table, header_with, read_table
+from firmflex.files.source import Source
+from firmflex.files.table import Table, header_with, read_tables
 from firmflex.files.values import read_settings
 from firmflex.market.rules import Rules
 from firmflex.scenario import Forecasts, Scenario
@@ -33,7 +34,8 @@ def load_scenario(path: str | Path) -> Scenario:
     path = Path(path)
     problems: list[Problem] = []
     given = read_settings(read_document(path), SCENARIO_SETTINGS, path.parent, problems)
-    refuse(problems)
+    if None in (given[key] for key in ("start", "days", "timezone", "day_ahead", "devices")):
+        refuse(problems)
     horizon = Horizon(given["start"], given["days"], given["timezone"])
     day_ahead = np.full(len(horizon.steps), np.nan)
     with _gathering(problems):
@@ -115,14 +117,14 @@ def _fleet(given: dict[str, Any], series: NamedSeries, problems: list[Problem]) 
 
 
 def _sessions(
-    given: Path | Node, kinds: Mapping[str, DeviceType | None], timezone: str
+    given: Path | Source | Node, kinds: Mapping[str, DeviceType | None], timezone: str
 ) -> dict[str, tuple[Session, ...]]:
     stays = _rows(given, SESSION_COLUMNS, f"the columns {', '.join(SESSION_COLUMNS)}")
     return read_sessions(stays, kinds, ZoneInfo(timezone))
 
 
-def _rows(given: Path | Node, keys: Sequence[str], wanted: str) -> Table:
-    if isinstance(given, Path):
-        return read_table(given, wanted, header_with(*keys))
+def _rows(given: Path | Source | Node, keys: Sequence[str], wanted: str) -> Table:
+    if not isinstance(given, Node):
+        return read_tables(given, wanted, header_with(*keys))[0]
     assert isinstance(given.value, list)
     return as_table(given.value, given)

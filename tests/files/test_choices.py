@@ -149,3 +149,33 @@ def test_faults_of_different_kinds_come_at_once(load):
         load({"prices": hourly() + "\nnoon,1\n2025-05-02 00:00,high"}, devices=devices)
     for fault in ("'noon' is not a time", "value is 'high'", "soc is 1.5", "Perhaps you mean 'battery'"):
         assert fault in str(caught.value)
+
+
+def test_tables_of_devices_and_sessions_take_choices(load):
+    files = {
+        "fleet": "Name;type;power_kw;capacity_kwh;efficiency\ncar;ev;1.500;60;1",
+        "stays": "device,arrive,leave,soc,target_soc\ncar,05/01/2025 01:00,05/01/2025 02:00,0,1",
+    }
+    devices = "{file: fleet, columns: {id: Name}, decimal_mark: point}"
+    with pytest.raises(InputError, match="set date_order"):
+        load(files, devices=devices, ev_sessions="stays")
+    stays = "{file: stays, date_order: month-first, timezone: UTC}"
+    (car,) = load(files, devices=devices, ev_sessions=stays).devices
+    assert (car.id, car.values["power_kw"], car.sessions[0].steps) == ("car", 1.5, DAY.steps[12:16])
+
+
+def test_several_overviews_make_one_history_of_results(load):
+    header = "DATE_FROM,TYPE_OF_RESERVES,PRODUCT,GERMANY_MARGINAL_CAPACITY_PRICE_[(EUR/MW)/h]\n"
+    files = {
+        name: header + "".join(f"{day},aFRR,POS_{h:02}_{h + 4:02},{price}\n" for h in range(0, 24, 4))
+        for name, day, price in (("april", "2025-04-30", 4), ("may", "2025-05-01", 5))
+    }
+    results = load(files, markets="{afrr_pos: {results: [may, april]}}").markets["afrr_pos"].results
+    assert [prices[0] for prices in results.values()] == [4, 5]
+    with pytest.raises(InputError, match="fill does not apply"):
+        load(files, markets="{afrr_pos: {results: {file: may, fill: zero}}}")
+
+
+def test_faulty_key_does_not_hide_the_faults_of_the_devices(load):
+    with pytest.raises(InputError, match=r"(?s)'dayz' is unknown.*seed is 'x'.*'batery' is unknown"):
+        load({}, dayz=1, seed="x", devices="[{id: b, type: batery}]")
