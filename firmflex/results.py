@@ -46,7 +46,7 @@ class Results:
 
     @cached_property
     def bids(self) -> "DataFrame":
-        """`product, start, end, power_kw, price, awarded_kw, price_paid`."""
+        """`product, start, end, power_kw, price, awarded_kw, price_paid, firmness`."""
         return self._frame("bids")
 
     @cached_property
@@ -61,8 +61,18 @@ class Results:
 
     @cached_property
     def activations(self) -> "DataFrame":
-        """`time, product, requested_kw, delivered_kw`."""
+        """`time, product, requested_kw, delivered_kw, tracking_error_kw, shortfall_kwh`."""
         return self._frame("activations")
+
+    @cached_property
+    def working_points(self) -> "DataFrame":
+        """`reported_at, time, power_kw`: the pool's power without activation, as reported ahead."""
+        return self._frame("working_points")
+
+    @cached_property
+    def activated_energy(self) -> "DataFrame":
+        """`time, balancing_group, product, requested_kwh, delivered_kwh`, with feed-in positive."""
+        return self._frame("activated_energy")
 
     @cached_property
     def settlement(self) -> "DataFrame":

@@ -10,7 +10,10 @@ import yaml
 import firmflex
 from firmflex.errors import InputError
 from firmflex.files.scenario_writer import write_scenario
-from tests.fleets import battery, market, scenario_of
+from firmflex.market.forecast import PriceForecast
+from firmflex.scenario import Forecasts
+from tests.fleets import DAY, battery, market, random_scenario, scenario_of
+from tests.test_run import assert_delivered
 
 BATTERY = {"type": "battery", "power_kw": 1000, "capacity_kwh": 10_000, "efficiency": 0.95, "soc": 0.5}
 FIRST_BLOCK = {"capacity_price": "first_block", "expected_activation": 0.05}
@@ -121,7 +124,93 @@ def test_real_days_replay_without_shortfall(load, shared, tmp_path, start, timez
     scenario = load(start, timezone=timezone, day_ahead=prices, series=None, devices=devices, markets=markets)
     summary = firmflex.run(scenario).summary
     assert summary["requested_mwh"] > 0.01
-    assert (summary["shortfall_mwh"], summary["tracking_error_kw"]) == (0, 0)
+    assert (summary["shortfall_mwh"], summary["tracking_error_kw"], summary["devices_beyond_limits"]) == (
+        0,
+        0,
+        0,
+    )
+
+
+def test_bid_curve_follows_the_price_and_the_auction_trades_the_rest(load):
+    history = np.repeat(np.random.default_rng(0).normal(60, 60, 24 * 9), 4).tolist()
+    results = firmflex.run(load(prices=history, forecasts={"day_ahead": "previous_day"}))
+    trades = results.trades
+    assert set(trades.market) >= {"day_ahead", "intraday_auction"}
+    position_kw = trades.groupby("time").power_kw.sum().reindex(results.dispatch.time, fill_value=0)
+    assert np.abs(position_kw.to_numpy() - results.dispatch.power_kw).max() <= 50.001
+    sold = [
+        firmflex.run(load(prices=history[:-96] + [price] * 96, forecasts={"day_ahead": "previous_day"}))
+        .trades.query("market == 'day_ahead'")
+        .power_kw.sum()
+        for price in (-500, 900)
+    ]
+    assert sold[0] < 0 < sold[1]
+
+
+@pytest.mark.slow
+def test_replanning_for_cleared_prices_keeps_every_promise(audit, tmp_path):
+    known = random_scenario(4, replace(DAY, day_count=2), devices_per_agent=10, agents_per_sub_aggregator=2)
+    forecast = PriceForecast(np.random.default_rng(0).normal(5, 4, 96 * 6))
+    results = firmflex.run(replace(known, forecasts=Forecasts(forecast)))
+    assert_delivered(results, known)
+    results.write(tmp_path / "results")
+    checked = audit(write_scenario(known, tmp_path), tmp_path / "results")
+    assert checked.returncode == 0, checked.stdout
+
+
+def test_grid_operator_gets_working_points_ahead_and_energy_by_balancing_group(load):
+    scenario = load(
+        devices=[
+            {"id": name, "type": "pv", "peak_kw": 1000, "profile": sun}
+            for name, sun in (("dull", "half"), ("fair", 1))
+        ],
+        markets={"afrr_neg": FIRST_BLOCK | {"activation": 1, "bid_step_kw": 2000}},
+        forecasts={"series": {"half": "one"}},
+        balancing_groups=[{"device": "dull", "balancing_group": "north"}],
+    )
+    results = firmflex.run(scenario)
+    assert results.dispatch.query("device == 'dull'").power_kw.max() <= 500
+    energy = results.activated_energy.groupby("balancing_group").requested_kwh.sum()
+    assert energy.to_dict() == dict.fromkeys(["north", "pool"], results.activations.requested_kw.sum() / -8)
+    points = results.working_points
+    assert points.power_kw.tolist() == [2000] * 96
+    assert set(points.time - points.reported_at) == {timedelta(minutes=30)}
+
+
+@pytest.mark.parametrize("by_second", [False, True])
+def test_car_that_leaves_early_falls_short_and_pays_for_it(load, tmp_path, by_second):
+    signal = (
+        {"setpoint": table(tmp_path / "s.csv", MAY, 60, value=[-2000] * 1440)}
+        if by_second
+        else {"activation": 1}
+    )
+    stay = {"device": "car", "arrive": "2025-05-01 00:00", "soc": 0.1, "target_soc": 0.1}
+    scenario = load(
+        devices=[{"id": "car", "type": "ev", "power_kw": 1000, "capacity_kwh": 10_000, "efficiency": 1}],
+        ev_sessions=[stay | {"leave": "2025-05-01 03:00"}],
+        forecasts={"ev_sessions": [stay | {"leave": "2025-05-01 04:00"}]},
+        markets={"afrr_neg": FIRST_BLOCK | signal},
+    )
+    results = firmflex.run(scenario)
+    assert results.activations.shortfall_kwh.tolist() == [0] * 12 + [250] * 4
+    assert results.summary["tracking_error_kw"] == 500
+    paid = results.settlement.query("device == 'car'").set_index("item").amount_eur
+    assert paid["afrr_neg_shortfall"] == -50
+
+
+@pytest.mark.slow
+def test_generated_weather_and_departures_change_delivery_but_no_bid(tmp_path):
+    path = write_scenario(firmflex.demo_scenario(60), tmp_path)
+    spec = yaml.safe_load(path.read_text())
+    for terms in spec["markets"].values():
+        terms |= {"min_bid_kw": 10, "bid_step_kw": 10}
+    errors = {"sun": {"relative_error": 0.3}, "outdoor": {"error": 3}}
+    path.write_text(yaml.safe_dump(spec | {"forecasts": {"series": errors, "departure_error_minutes": 90}}))
+    scenario = firmflex.load_scenario(path)
+    darker = replace(scenario, series={**scenario.series, "sun": scenario.series["sun"] / 4})
+    usual, dark = firmflex.run(scenario), firmflex.run(darker)
+    assert len(usual.bids) and usual.bids.equals(dark.bids)
+    assert dark.summary["items_eur"]["imbalance"] < usual.summary["items_eur"]["imbalance"]
 
 
 def test_reserve_bids_do_not_see_the_days_prices(load):

@@ -6,10 +6,9 @@ from firmflex.agents.aggregator import AggregatorAgent, SubAggregatorAgent
 from firmflex.agents.device import DeviceAgent
 from firmflex.agents.market import MARKET, OPERATOR, RECORDER, MarketAgent, OperatorAgent, RecorderAgent
 from firmflex.aggregation.assemble import Method
-from firmflex.connectors.simulated import SimulatedDevices
+from firmflex.connectors.simulated import SimulatedDevices, expected_and_true
 from firmflex.containers.layout import AGGREGATOR, Layout
 from firmflex.containers.mqtt import MqttContainer
-from firmflex.devices.fleet import build_fleet
 from firmflex.flexibility.group import StoreGroup
 from firmflex.outcome import Delivery, Outcome
 from firmflex.protocols.agenda import Progress, play
@@ -27,13 +26,16 @@ def add_devices(container: MqttContainer, scenario: Scenario, layout: Layout) ->
     clock, first_step = SimulatedClock(), scenario.horizon.steps.start
     agents = {agent: rows for agent, rows in layout.rows.items() if agent.container == container.name}
     devices = [scenario.devices[row] for rows in agents.values() for row in rows]
-    fleet, first = build_fleet(devices, scenario.series, scenario.horizon), 0
+    (fleet, true), first = expected_and_true(scenario, devices), 0
     for agent, rows in agents.items():
         own = range(first, first := first + len(rows))
         stores = fleet.stores.rows(slice(own.start, own.stop))
         plans = {row - own.start: fleet.own_plan_kw[row] for row in own if row in fleet.own_plan_kw}
         plan = partial(StoreGroup, stores, first_step, own_plan_kw=plans)
-        side = DeviceSide(plan, SimulatedDevices(stores, first_step), [layout.parents[agent]], RECORDER)
+        real = stores if true is None else true.rows(slice(own.start, own.stop))
+        connector = SimulatedDevices(real, first_step, guarded=true is not None)
+        groups = [scenario.balancing_groups.get(devices[row].id, "") for row in own]
+        side = DeviceSide(plan, connector, [layout.parents[agent]], RECORDER, groups)
         container.add(DeviceAgent(agent.agent, container.post, clock, side, len(rows)))
     for pool, members in layout.member_counts.items():
         if pool.container == container.name:
@@ -82,9 +84,12 @@ class MarketRole:
                 activations=market.activations,
                 device_cents=dict(sorted(recorder.cents.items())),
                 aggregator_cents=dict(sorted(market.kept_cents.items())),
+                working_points=market.working_points,
+                group_energy=market.group_energy,
             ),
             # Sorted, since their order would otherwise tell which container had which device.
             warnings=sorted(warnings),
             figures={"device_agents": len(self._layout.rows)}
+            | recorder.figures
             | ({"gap": max(market.gaps)} if market.gaps else {}),
         )

@@ -27,6 +27,8 @@ RESULT_FILES = (
     "dispatch.csv",
     "trades.csv",
     "activations.csv",
+    "working_points.csv",
+    "activated_energy.csv",
     "settlement.csv",
     "device_types.csv",
     "report.html",

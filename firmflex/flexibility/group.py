@@ -13,6 +13,7 @@ from firmflex.flexibility.envelope import Envelopes, envelope_rows
 from firmflex.flexibility.firmness import EXPECTED, PLANNED, SCHEDULE, WORKING, Present, check_rows
 from firmflex.flexibility.ledger import Hold, HoldKey, Ledger
 from firmflex.flexibility.recovery import fix_working_points
+from firmflex.flexibility.replan import replanned_kw
 from firmflex.flexibility.schedule import cheapest_schedules, states_after
 from firmflex.timeline import MWH_PER_KW_STEP
 
@@ -52,6 +53,7 @@ class StoreGroup:
         self._state_kwh = stores.initial_kwh.copy()
         self._present = Present(0, 0)
         self.ledger = Ledger(self._courses, first_step)
+        self._own_plan_rows = list(own_plan_kw)
         self._plan(own_plan_kw)
 
     def __len__(self) -> int:
@@ -73,6 +75,20 @@ class StoreGroup:
                 (stores.high_kwh, np.maximum, states),
             ):
                 limit[row] = pick(limit[row], value[row])
+
+    def replan(self, day: range, outlook: Outlook, binding: bool) -> FloatArray:
+        """A day's schedule at other prices, with every hold kept. If binding, it and the prices stay."""
+        window, offset = self.columns(day), self.first_step - outlook.first_step
+        prices = np.array(outlook.day_ahead_eur_per_mwh[offset:][: len(self.steps)], dtype=float)
+        if offset < 0 or len(prices) != len(self.steps):
+            raise ValueError("the prices do not cover the devices' horizon")
+        start, courses = max(window.start, self._present.open_column), self._courses
+        schedule = replanned_kw(self.stores, courses, start, prices, self._own_plan_rows)
+        if binding:
+            self._prices = prices
+            courses[:, SCHEDULE], courses[:, PLANNED] = schedule, states_after(self.stores, schedule)
+            courses[:, WORKING, start:], courses[:, EXPECTED, start:] = schedule[:, start:], np.nan
+        return schedule[:, window]
 
     def columns(self, steps: range) -> slice:
         if not (self.steps.start <= steps.start < steps.stop <= self.steps.stop):
