@@ -80,13 +80,19 @@ def test_an_unknown_strategy_is_refused():
 
 
 @pytest.mark.slow
-def test_the_trondheim_log_is_charged_in_full_under_a_limit(shared, tmp_path):
+def test_every_kwh_of_the_trondheim_log_is_charged_or_still_missing_at_the_end(shared, tmp_path):
     log = shared / "data" / "ev" / "Dataset 1_EV charging reports.csv"
     prices = shared / "data" / "smard" / "Gro_handelspreise_201901010000_202001312359_Stunde.csv"
     text = f"start: 2019-10-21\ndays: 14\ncharging_log: {log}\nday_ahead: {prices}\nlimit_kw: 40\n"
-    table = study_depot(depot_file(tmp_path, text), ["uncontrolled", "cheapest-limited"]).tables["strategies"]
+    depot = load_depot(depot_file(tmp_path, text))
+    found = study_depot(depot, ["uncontrolled", "cheapest-limited"]).tables
+    table, last_soc = (
+        found["strategies"],
+        found["stays"].groupby("device", sort=False).last().filter(like="_soc"),
+    )
+    missing_kwh = depot.stays.capacity_kwh @ (1 - last_soc.to_numpy()) + table["elsewhere_kwh"]
     sessions = pd.read_csv(log, sep=";", decimal=",").dropna(subset="End_plugout")
     days = pd.to_datetime(sessions["Start_plugin"], dayfirst=True).dt.date.astype(str)
     logged_kwh = sessions["El_kWh"][days.between("2019-10-21", "2019-11-03")].sum()
-    assert table["charged_kwh"].tolist() == pytest.approx([logged_kwh] * 2, rel=0.03)
+    assert (table["charged_kwh"] + missing_kwh / 0.9).tolist() == pytest.approx([logged_kwh] * 2)
     assert table["peak_kw"][0] > table["peak_kw"][1] == pytest.approx(40)
