@@ -3,6 +3,7 @@
 import numpy as np
 
 from firmflex.devices.kinds import DeviceType, Key, Rule, Settings
+from firmflex.devices.rules import SWITCHING
 from firmflex.devices.stores import Stores
 from firmflex.timeline import STEP_HOURS
 
@@ -19,7 +20,7 @@ def _fill(settings: Settings, stores: Stores) -> None:
     stores.low_kwh[:, -1] = np.maximum(stores.low_kwh[:, -1], mass[:, -1] * settings["final_room_c"][:, -1])
 
 
-def _temperature(name: str, meaning: str, default: str | None = None, varies: bool = True) -> Key:
+def temperature_key(name: str, meaning: str, default: str | None = None, varies: bool = True) -> Key:
     return Key(name, "°C", meaning, default=default, least=-100, most=150, varies=varies)
 
 
@@ -28,15 +29,16 @@ HEAT_PUMP = DeviceType(
     keys=(
         Key("power_kw", "kW", "Most electric power"),
         Key("cop", "kW/kW", "Heat delivered for each unit of electricity", above_least=True),
-        _temperature("outdoor_c", "Outdoor temperature"),
+        temperature_key("outdoor_c", "Outdoor temperature"),
         Key("resistance_k_per_kw", "K/kW", "Thermal resistance to the outside", above_least=True),
         Key("capacity_kwh_per_k", "kWh/K", "Heat capacity of the room", above_least=True, varies=False),
-        _temperature("room_c", "Room temperature at the start", varies=False),
-        _temperature("min_room_c", "Lower comfort limit"),
-        _temperature("max_room_c", "Upper comfort limit"),
-        _temperature("final_room_c", "Least room temperature at the end", default="min_room_c"),
+        temperature_key("room_c", "Room temperature at the start", varies=False),
+        temperature_key("min_room_c", "Lower comfort limit"),
+        temperature_key("max_room_c", "Upper comfort limit"),
+        temperature_key("final_room_c", "Least room temperature at the end", default="min_room_c"),
     ),
     fill=_fill,
+    running_rules=SWITCHING,
     rules=(
         Rule(
             lambda s: s["min_room_c"] > s["max_room_c"],

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from firmflex.arrays import BoolArray, FloatArray
+from firmflex.devices.rules import RunningRules
 from firmflex.devices.stores import Stores
 
 
@@ -40,6 +41,7 @@ class Device:
     """One device as a scenario gives it: numbers or series names by key, without defaults.
 
     `place` says where it was given, for messages. Sessions are in time order and do not overlap.
+    Devices with the same `site` share a meter. One with `running` rules but no `site` is a site of its own.
     """
 
     id: str
@@ -47,6 +49,12 @@ class Device:
     values: Mapping[str, float | str]
     sessions: tuple[Session, ...] = ()
     place: str = ""
+    site: str = ""
+    running: RunningRules | None = None
+
+    @property
+    def at_site(self) -> bool:
+        return bool(self.site) or self.running is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +82,11 @@ class Rule:
 class DeviceType:
     """A kind of device. `fill` writes its physics into blank stores, a row a device.
 
-    `unmet_demand` is set where a store that overflows its upper limit means a demand is not met. That is an
+    `unmet_demand` is set where a store that runs dry means a demand is not met. That is an
     error with this remedy, whereas any other limit out of reach only moves.
+
+    `running_rules` names the fields of `RunningRules` that it accepts. `heat_per_kw` is what each kW gives
+    to its site's heat store. The power of a type that is not `metered` is heat.
     """
 
     name: str
@@ -84,6 +95,10 @@ class DeviceType:
     rules: tuple[Rule, ...] = ()
     has_sessions: bool = False
     unmet_demand: str = ""
+    running_rules: tuple[str, ...] = ()
+    needs_site: bool = False
+    heat_per_kw: Callable[[Settings], FloatArray] | None = None
+    metered: bool = True
 
 
 OWN_PLAN = Key("schedule_kw", "kW", "The device's own plan, used instead of its cheapest", least=-math.inf)

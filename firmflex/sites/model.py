@@ -6,7 +6,7 @@ and that answer shows what cannot be met, and when. Costs are in EUR.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -125,6 +125,9 @@ class SiteModel:
     def _unit(self, unit: Unit, place: str) -> UnitColumns:
         p, store = self.programme, unit.store
         least, most = store.min_kw[0], store.max_kw[0]
+        if unit.own_plan_kw is not None:
+            least = most = unit.own_plan_kw
+            unit = replace(unit, least_kw=None, ramp_kw_per_minute=math.inf, taper=None, serves_demand=False)
         tie = TIE_BREAK_EUR_PER_MWH if unit.has_state else 0.0
         feed_cost = store.feed_cost_eur_per_mwh[0] + (tie or -TIE_BREAK_EUR_PER_MWH * unit.metered)
         drawn = fed = np.full(self.steps, ABSENT)
@@ -181,19 +184,25 @@ class SiteModel:
 
     def _state(self, unit: Unit, own: UnitColumns, place: str) -> None:
         p, store = self.programme, unit.store
-        within = p.columns(self.steps, store.low_kwh[0], store.high_kwh[0])
+        low, high = store.low_kwh[0].copy(), store.high_kwh[0].copy()
         if unit.serves_demand:
+            # The limits of the last step are targets, which give way.
+            low[-1], high[-1] = low[-2:].min(), high[-2:].max()
+        within = p.columns(self.steps, low, high)
+        state, lost = [(1.0, within)], []
+        if unit.serves_demand:
+            missed: list[Term] = [(np.array([1.0, -1.0]), p.slack(2, STATE_PENALTY))]
+            p.total(store.low_kwh[0, -1], [(1.0, within[-1:]), *missed], store.high_kwh[0, -1])
             what = f"the heat demand of {unit.id!r} cannot be met within its store"
-            remedy = "Enlarge its store, let it run lower or for less long, or raise the export limit"
-            under, over = (self._breach(DEMAND_PENALTY, place, what, "kWh", remedy) for _ in range(2))
+            remedy = "Enlarge its store, let it run lower or for less long, or raise the site's limits"
+            lost = [(sign, self._breach(DEMAND_PENALTY, place, what, "kWh", remedy)) for sign in (-1.0, 1.0)]
         else:
-            under, over = p.slack(self.steps, STATE_PENALTY), p.slack(self.steps, STATE_PENALTY)
-        state = [(1.0, within), (-1.0, under), (1.0, over)]
+            state += [(sign, p.slack(self.steps, STATE_PENALTY)) for sign in (-1.0, 1.0)]
         keep, given = store.keep[0], store.inflow_kwh[0].copy()
         given[0] += keep[0] * store.initial_kwh[0]
         kept = [(-sign * keep, earlier(columns)) for sign, columns in state]
         gain = [(-store.per_kw_drawn[0], own.drawn), (store.per_kw_fed[0], own.fed)]
-        p.rows(given, [*state, *kept, *gain], given)
+        p.rows(given, [*state, *kept, *gain, *lost], given)
         if unit.taper:
             curve = [(sign * unit.taper.kw_per_kwh, columns) for sign, columns in state]
             p.rows(-np.inf, [(1.0, own.drawn), *curve], unit.taper.most_kw)

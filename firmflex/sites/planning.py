@@ -80,6 +80,8 @@ def _power_kw(unit: Unit, own: UnitColumns, values: FloatArray) -> FloatArray:
     """The solver's power, cleared of its rounding errors."""
     if unit.runs and own.chosen is not None:
         return np.array(unit.runs.power_kw[values[own.chosen].argmax()])
+    if unit.own_plan_kw is not None:
+        return unit.own_plan_kw
     power_kw = own.power_kw(values)
     if own.on and unit.least_kw is not None:
         on = np.sum([values[switches] for switches in own.on], axis=0) > 0.5

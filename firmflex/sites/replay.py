@@ -31,11 +31,18 @@ def excess(site: Site, power_kw: FloatArray) -> dict[str, FloatArray]:
         found["heat store"] = np.maximum(heat.low_kwh - states, states - heat.high_kwh)
         found["heat store power"] = np.abs(site.heat_kw(power_kw) - heat.demand_kw) - heat.most_kw
     for unit, power in zip(site.units, power_kw, strict=True):
-        found |= {f"{unit.id}: {limit}": amount for limit, amount in _unit_excess(unit, power).items()}
+        found |= {f"{unit.id}: {limit}": amount for limit, amount in unit_excess(unit, power).items()}
     return {limit: amount.clip(min=0) for limit, amount in found.items()}
 
 
-def _unit_excess(unit: Unit, power_kw: FloatArray) -> dict[str, FloatArray]:
+def ramp_allowed_kw(unit: Unit, power_kw: FloatArray) -> FloatArray:
+    """The greatest change from each step to the next. Switching may leap to or from the least power."""
+    ramp_kw = unit.ramp_kw_per_minute * STEP_MINUTES
+    leap_kw = ramp_kw if unit.least_kw is None else max(ramp_kw, float(unit.least_kw.max()))
+    return np.where(np.diff(np.sign(power_kw) * (np.abs(power_kw) > OFF_KW)), leap_kw, ramp_kw)
+
+
+def unit_excess(unit: Unit, power_kw: FloatArray) -> dict[str, FloatArray]:
     found, on = {"store": unit.store.excess(power_kw[None])[0]}, np.abs(power_kw) > OFF_KW
     if unit.least_kw is not None:
         found["least power"] = on * (unit.least_kw - np.abs(power_kw))
@@ -44,10 +51,7 @@ def _unit_excess(unit: Unit, power_kw: FloatArray) -> dict[str, FloatArray]:
         needed = np.where(on[switched[:-1]], unit.run_steps, unit.rest_steps)
         found["run and rest time"][switched[1:]] = needed - np.diff(switched)
     if math.isfinite(unit.ramp_kw_per_minute):
-        ramp_kw = unit.ramp_kw_per_minute * STEP_MINUTES
-        leap_kw = ramp_kw if unit.least_kw is None else max(ramp_kw, float(unit.least_kw.max()))
-        allowed = np.where(np.diff(np.sign(power_kw) * on), leap_kw, ramp_kw)
-        found["ramp"] = np.append(0.0, np.abs(np.diff(power_kw)) - allowed)
+        found["ramp"] = np.append(0.0, np.abs(np.diff(power_kw)) - ramp_allowed_kw(unit, power_kw))
     if unit.taper:
         states = unit.store.states_kwh(power_kw[None])[0]
         found["taper"] = (-power_kw).clip(0) + unit.taper.kw_per_kwh * states - unit.taper.most_kw

@@ -31,7 +31,7 @@ class Point:
 
 
 class Search:
-    """`blocks` are the switches of each unit, in order of time. The search ends once it is `overdue`."""
+    """`blocks` are the switches of each unit, in order of time. Improving ends once it is `overdue`."""
 
     def __init__(self, matrix: Matrix, blocks: list[IntArray], overdue: Callable[[], bool]) -> None:
         self._highs, self._blocks, self._overdue = matrix.highs(), blocks, overdue
@@ -71,8 +71,6 @@ class Search:
         """Set the earliest half-set switch the cheaper way, until none is left."""
         least, most = np.zeros_like(self._most), self._most.copy()
         while point and len(open_ := np.flatnonzero(np.abs(point.switches - 0.5) < 0.5 - _WHOLE)):
-            if self._overdue():
-                return None
             index = open_[self._step[open_].argmin()]
             tried = []
             for setting in (0.0, 1.0):
@@ -113,10 +111,12 @@ class Search:
             np.flatnonzero(best.switches > 0.5),
             np.flatnonzero((best.switches < 0.5) & (self._most > 0)),
         )
-        near = np.ones((len(on) + 1, len(off) + 1), dtype=bool)
-        near[:-1, :-1] = np.abs(self._step[on, None] - self._step[off]) <= _SWAP_STEPS
-        first, second = np.nonzero(near)
-        moves = np.array([np.append(on, -1)[first], np.append(off, -1)[second]])
+        off = off[np.argsort(self._step[off], kind="stable")]
+        first, stop = np.searchsorted(self._step[off], self._step[on] + [[-_SWAP_STEPS], [_SWAP_STEPS + 1]])
+        count = stop - first
+        near = off[np.arange(count.sum()) + np.repeat(stop - count.cumsum(), count)]
+        swaps, flips_off, flips_on = [on.repeat(count), near], [on, on * 0 - 1], [off * 0 - 1, off]
+        moves = np.concatenate([swaps, flips_off, flips_on, [[-1], [-1]]], axis=1)
         bounds = _bounds(best, moves, best)
         for point in reversed(seen):
             # The last move changes nothing. It stays, so that there always is one.

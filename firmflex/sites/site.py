@@ -1,7 +1,7 @@
 """A site as arrays over the steps of its horizon. Feed-in is positive."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,7 +23,7 @@ class Runs:
     """Whole plans, options by steps, of which a unit runs exactly one.
 
     The run chosen starts at least `gap_steps` after those of the units named in `after` have stopped.
-    `trusted` says whether the device is sure to run a plan.
+    Unless they are `sure`, the device may be unable to run them.
     """
 
     power_kw: FloatArray
@@ -31,7 +31,7 @@ class Runs:
     stop: IntArray
     after: tuple[str, ...] = ()
     gap_steps: int = 0
-    trusted: Callable[[FloatArray], bool] | None = None
+    sure: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +54,7 @@ class Unit:
     metered: bool = True
     serves_demand: bool = False
     runs: Runs | None = None
+    own_plan_kw: FloatArray | None = None
 
     @property
     def has_state(self) -> bool:
@@ -142,6 +143,11 @@ class SitePlan:
     power_kw: FloatArray
     cost_eur: float
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def electric_kw(self) -> FloatArray:
+        """The schedule, with zeros for a boiler."""
+        return self.power_kw * self.site.metered[:, None]
 
     @property
     def meter_kw(self) -> FloatArray:
