@@ -7,21 +7,22 @@ import asyncio
 import logging
 import re
 import socket
+import ssl
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any, Generic, Self, TypeVar
-from urllib.parse import unquote, urlsplit
+from typing import Any, Generic, TypeVar
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
+from firmflex.containers.address import BrokerAddress as BrokerAddress
+from firmflex.containers.tls import client_context, private_client_id
 from firmflex.errors import FirmFlexError, InputError, Problem
+from firmflex.protocols.limits import MAX_PAYLOAD_BYTES
 
-MAX_PAYLOAD_BYTES = 64_000_000
 MAX_BACKLOG_BYTES = 512_000_000
 MAX_UNSENT_MESSAGES = 60_000  # MQTT has 65,535 packet ids.
 MAX_UNREAD_MESSAGES = 500_000
@@ -31,47 +32,9 @@ KEEPALIVE_S = 180
 
 # Brokers hang up on these characters or read them as wildcards, and paho would resend such a message forever.
 _UNSAFE_IN_TOPIC = re.compile(r"[\s\x00-\x1f\x7f-\x9f+#*>]")
+_CERTIFICATE_ALERT = re.compile(r"(?<=_ALERT_)(UNKNOWN_CA|DECRYPT_ERROR|\w*CERTIFICATE\w*)")
 _log = logging.getLogger(__name__)
 _Item = TypeVar("_Item")
-
-
-@dataclass(frozen=True, slots=True)
-class BrokerAddress:
-    """Where a broker listens, and the login. Neither `str` nor `repr` shows the password."""
-
-    host: str
-    port: int = 1883
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-
-    @classmethod
-    def parse(cls, url: str) -> Self:
-        """Read `mqtt://[USER[:PASSWORD]@]HOST[:PORT]`. Errors never quote it, as it may hold a password."""
-
-        def refusal(cause: str) -> InputError:
-            remedy = "Write mqtt://HOST:PORT or mqtt://USER:PASSWORD@HOST:PORT, with the login URL-encoded"
-            return InputError(Problem("broker address", cause, remedy))
-
-        try:
-            parts = urlsplit(url)
-            port = 1883 if parts.port is None else parts.port
-            (parts.hostname or "").encode("idna")
-        except ValueError:
-            raise refusal("the host or the port is not valid") from None
-        if parts.scheme != "mqtt":
-            raise refusal("it does not start with mqtt://")
-        if not parts.hostname or port == 0:
-            raise refusal("the host or the port is not valid")
-        if parts.path.strip("/") or parts.query or parts.fragment:
-            raise refusal("something follows the host and port")
-        if parts.password and not parts.username:
-            raise refusal("it has a password but no user")
-        username, password = (unquote(text) if text else None for text in (parts.username, parts.password))
-        return cls(parts.hostname, port, username, password)
-
-    def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"mqtt://{f'{self.username}@' if self.username else ''}{host}:{self.port}"
 
 
 class _Backlog(Generic[_Item]):
@@ -105,6 +68,7 @@ class Connection:
 
     After a break it reconnects, subscribes again and resends what the broker had not acknowledged, so a
     message can arrive twice. What others publish during the break does not arrive.
+    `will` is a topic and a payload that the broker publishes if the connection ends without `stop`.
     """
 
     def __init__(
@@ -113,8 +77,9 @@ class Connection:
         client_id: str,
         subscriptions: Sequence[str],
         on_message: Callable[[str, bytes], None],
+        will: tuple[str, bytes] | None = None,
     ) -> None:
-        self._address = address
+        self._address, self._will = address, will
         self._client_id = client_id
         self._subscriptions = tuple(subscriptions)
         self._on_message = on_message
@@ -126,7 +91,10 @@ class Connection:
         self._trouble: Problem | None = None
 
     async def start(self) -> None:
-        """Connect and subscribe. Raises `InputError` where the broker is out of reach or refuses."""
+        """Connect and subscribe. Raises `InputError` where the broker refuses or is out of reach.
+
+        While it is out of reach, this tries again with back-off for the address's `wait_s`.
+        """
         if self._client is not None:
             raise RuntimeError("The connection is already started.")
         self._loop = asyncio.get_running_loop()
@@ -134,8 +102,8 @@ class Connection:
         self._client = self._new_client()
         self._client.connect_async(self._address.host, self._address.port, KEEPALIVE_S)
         self._client.loop_start()
-        silence = self._problem(f"no MQTT answer within {START_TIMEOUT_S:g} s", "Check the host and the port")
-        timer = self._loop.call_later(START_TIMEOUT_S, self._settle, silence)
+        self._trouble, self._patient_until = None, self._loop.time() + self._address.wait_s
+        timer = self._loop.call_later(self._address.wait_s + START_TIMEOUT_S, self._give_up)
         try:
             if problem := await self._started:
                 raise InputError(problem)
@@ -184,7 +152,14 @@ class Connection:
                     stream.shutdown(socket.SHUT_RDWR)
 
     def _new_client(self) -> Client:
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, protocol=MQTTv311)
+        context = client_context(self._address) if self._address.tls else None
+        client_id = private_client_id(self._address, self._client_id)
+        client = Client(CallbackAPIVersion.VERSION2, client_id, protocol=MQTTv311)
+        if context:
+            client.tls_set_context(context)
+            client.on_log = self._logged
+        if self._will:
+            client.will_set(*self._will, qos=1)
         if self._address.username is not None:
             client.username_pw_set(self._address.username, self._address.password)
         client.reconnect_delay_set(0.1, 5)  # type: ignore[arg-type]
@@ -201,14 +176,20 @@ class Connection:
     def _problem(self, cause: str, remedy: str) -> Problem:
         return Problem(f"broker {self._address}", cause, remedy)
 
-    def _settle(self, problem: Problem | None) -> None:
-        """The first outcome decides `start`. Later trouble is logged while paho keeps trying."""
-        if not self._started.done():
+    def _give_up(self) -> None:
+        cause = f"no MQTT answer within {self._address.wait_s + START_TIMEOUT_S:g} s"
+        self._settle(self._trouble or self._problem(cause, "Check the host and the port"), passing=False)
+
+    def _settle(self, problem: Problem | None, passing: bool) -> None:
+        """The first outcome that is not waited out decides `start`. Other trouble is logged once."""
+        if not self._started.done() and not (passing and self._loop.time() < self._patient_until):
             self._started.set_result(problem)
-        elif self._client and not self._started.cancelled() and not self._started.result():
-            if problem and problem != self._trouble:
-                _log.warning("%s: %s.", problem.place, problem.cause)
-            self._trouble = problem
+        elif self._client and problem and problem != self._trouble and not self._start_failed():
+            _log.warning("%s: %s. Trying again.", problem.place, problem.cause)
+        self._trouble = problem
+
+    def _start_failed(self) -> bool:
+        return self._started.done() and (self._started.cancelled() or self._started.result() is not None)
 
     def _deliver(self) -> None:
         self._delivery_due = False
@@ -222,12 +203,20 @@ class Connection:
 
     # paho calls the methods below on its own thread.
 
-    def _report(self, problem: Problem | None) -> None:
-        self._loop.call_soon_threadsafe(self._settle, problem)
+    def _report(self, problem: Problem | None, passing: bool = False) -> None:
+        self._loop.call_soon_threadsafe(self._settle, problem, passing)
+
+    def _logged(self, _client: Client, _data: Any, _level: int, text: str) -> None:
+        # In TLS 1.3 a broker refuses a certificate after the handshake, and paho tells of it only here.
+        if alert := _CERTIFICATE_ALERT.search(text):
+            cause = f"it refused this client's certificate ({alert[0].lower().replace('_', ' ')})"
+            self._report(self._problem(cause, "Add ?credentials=DIR with a valid one from its authority"))
 
     def _connected(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+        client.on_log = None
         if reason.is_failure:
-            self._report(self._problem(f"it refused the login ({reason})", "Check the user and the password"))
+            problem = self._problem(f"it refused the login ({reason})", "Check the user and the password")
+            self._report(problem, passing=reason == "Server unavailable")
         elif self._subscriptions:
             client.subscribe([(topic, 1) for topic in self._subscriptions])
         else:
@@ -243,11 +232,18 @@ class Connection:
 
     def _unreachable(self, *_: Any) -> None:
         # paho passes no error, but calls this while it handles one.
-        cause = f"it cannot be reached ({sys.exception()})"
-        self._report(self._problem(cause, "Start it, or check the host and the port"))
+        if isinstance(error := sys.exception(), ssl.SSLCertVerificationError):
+            cause = f"its certificate is not trusted ({error.verify_message.rstrip('.')})"
+            self._report(self._problem(cause, "Use a host name that it lists, and its authority's ca.crt"))
+        else:
+            remedy = (
+                f"Start it, or check the host and the port{', and that it speaks TLS' * self._address.tls}"
+            )
+            self._report(self._problem(f"it cannot be reached ({error})", remedy), passing=True)
 
     def _disconnected(self, *_: Any) -> None:
-        self._report(self._problem("the connection was closed", "Check that this port speaks plain MQTT"))
+        remedy = "Check the credentials" if self._address.tls else "Check that this port speaks plain MQTT"
+        self._report(self._problem("the connection was closed", remedy), passing=True)
 
     def _acknowledged(self, *_: Any) -> None:
         self._unsent.take()

@@ -3,6 +3,11 @@
 import re
 
 NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")
+MARKET = "market"
+# These stand where a receiver's name would.
+EVERYONE, PRESENCE = "all", "presence"
+# These follow a topic. Each has access rules of its own.
+ROLL, REPORT = "/roll", "/report"
 
 
 def topic(network: str, receiver: str, sender: str) -> str:
@@ -18,3 +23,8 @@ def sender_of(received_on: str) -> str | None:
     """The sending container, if its name is one that can be replied to."""
     name = received_on.rpartition("/")[2]
     return name if NAME.fullmatch(name) else None
+
+
+def presence(network: str, container: str) -> str:
+    """Where a container's last will goes. Pass "+" to subscribe to all."""
+    return topic(network, PRESENCE, container)

@@ -68,7 +68,7 @@ def test_address_never_shows_its_password():
     [
         "",
         "localhost:1883",
-        "mqtts://pool:hunter2@localhost",
+        "ws://pool:hunter2@localhost",
         "mqtt://pool:hunter2@",
         "mqtt://pool:hunter2",
         "mqtt://:hunter2@localhost",
@@ -220,3 +220,39 @@ async def test_wrong_or_missing_login_is_refused(connect):
             with pytest.raises(InputError, match="refused the login") as error:
                 await connect(wrong, "self")
             assert "hunter2" not in str(error.value)
+
+
+async def test_start_waits_for_a_broker_that_is_not_up_yet(mosquitto, connect, caplog):
+    mosquitto.stop()
+    address = BrokerAddress.parse(f"{mosquitto.url}?wait_s=inf")
+    starting = asyncio.create_task(connect(address, "self", ["a"], inbox := Inbox()))
+    async with asyncio.timeout(30):
+        while "Trying again" not in caplog.text:  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+    mosquitto.start()
+    (await asyncio.wait_for(starting, 60)).publish("a", b"1")
+    assert await inbox.next() == ("a", b"1")
+
+
+async def test_waiting_for_a_broker_ends_with_the_cause(mosquitto, connect):
+    mosquitto.stop()
+    with pytest.raises(InputError, match="cannot be reached"):
+        await connect(BrokerAddress.parse(f"{mosquitto.url}?wait_s=0.2"), "self")
+
+
+async def test_refused_login_is_not_waited_out(connect):
+    with embedded_broker() as address, pytest.raises(InputError, match="refused the login"):
+        await asyncio.wait_for(connect(replace(address, password="wrong", wait_s=600), "self"), 60)
+
+
+async def test_will_is_published_after_a_break_but_not_after_a_stop(address, connect):
+    await connect(address, "witness", ["gone/+"], witness := Inbox())
+    polite, cut = (Connection(address, name, [], print, will=(f"gone/{name}", b"!")) for name in "ab")
+    await polite.start()
+    await polite.stop()
+    await cut.start()
+    cut._client.socket().shutdown(socket.SHUT_RDWR)
+    try:
+        assert await witness.next() == ("gone/b", b"!")
+    finally:
+        await cut.stop(flush_s=0)

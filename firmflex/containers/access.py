@@ -1,0 +1,106 @@
+"""Who belongs to a deployment, and the Mosquitto settings that hold each member to its part."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from firmflex.containers.address import BrokerAddress
+from firmflex.containers.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
+from firmflex.errors import InputError, Problem
+from firmflex.protocols import topics
+from firmflex.protocols.limits import MAX_PAYLOAD_BYTES
+
+ACL_FILE, BADGE_FILE = "acl", "member.json"
+# A simulated container plays part of a scenario, so it also answers the roll call and the recorder.
+Role = Literal["market", "aggregator", "device", "simulated", "removed"]
+
+
+class Deployment(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    """`members` are containers, by name. With `tree`, the simulated ones may write to each other."""
+
+    v: Literal[1] = 1
+    network: str = "default"
+    hosts: list[str] = []
+    port: int = 8883
+    tree: bool = False
+    members: dict[str, Role] = {}
+
+    def named(self, role: Role) -> list[str]:
+        return [name for name, given in self.members.items() if given == role]
+
+
+class Badge(msgspec.Struct, kw_only=True):
+    """Lies beside a member's certificate, and says whose it is."""
+
+    v: Literal[1] = 1
+    network: str
+    name: str
+
+
+def check_badge(broker: BrokerAddress, network: str, name: str) -> None:
+    """MQTT 3.1.1 drops a forbidden message without a word, so wrong credentials would look like a hang."""
+    if not broker.credentials or not (file := Path(broker.credentials) / BADGE_FILE).exists():
+        return
+    try:
+        badge = msgspec.json.decode(file.read_bytes(), type=Badge)
+    except (OSError, ValueError, msgspec.DecodeError) as error:
+        raise InputError(Problem(str(file), f"it cannot be read ({error})", "Copy it again")) from None
+    if (badge.network, badge.name) != (network, name):
+        cause = f"they are for {badge.name} in network {badge.network}, not for {name} in network {network}"
+        remedy = "Start each role with `firmflex container`, its own folder and the deployment's --network"
+        raise InputError(Problem(f"credentials {broker.credentials}", cause, remedy))
+
+
+def access_list(deployment: Deployment) -> str:
+    """Mosquitto refuses whatever this does not grant."""
+    lines = ["# Written by `firmflex credentials`, which replaces it. A user is a certificate's common name."]
+    aggregators, simulated = deployment.named("aggregator"), deployment.named("simulated")
+    for name, role in deployment.members.items():
+        if role != "removed":
+            peers = simulated if deployment.tree and role == "simulated" else []
+            lines += ["", f"user {name}", *_rights(deployment.network, name, role, aggregators, peers)]
+    return "\n".join(lines) + "\n"
+
+
+def _rights(network: str, name: str, role: Role, aggregators: list[str], peers: list[str]) -> Iterator[str]:
+    def write(receiver: str, channel: str = "") -> str:
+        return f"topic write {topics.topic(network, receiver, name)}{channel}"
+
+    yield f"topic read {topics.inbox(network, name)}/#"
+    yield f"topic read {topics.topic(network, topics.EVERYONE, topics.MARKET)}/#"
+    if role in ("market", "aggregator"):
+        yield f"topic read {topics.presence(network, '+')}"
+        yield write("+", "/#")
+        return
+    yield from (f"topic read {topics.presence(network, aggregator)}" for aggregator in aggregators)
+    yield from (write(receiver) for receiver in (topics.PRESENCE, *aggregators, *peers) if receiver != name)
+    if role == "simulated":
+        yield from (write(topics.MARKET, channel) for channel in (topics.ROLL, topics.REPORT))
+
+
+def broker_settings(port: int) -> str:
+    return f"""\
+# Mosquitto 2 for FirmFlex. Start it in the broker's folder from `firmflex credentials`.
+listener {port}
+cafile {CA_FILE}
+certfile {CERTIFICATE_FILE}
+keyfile {KEY_FILE}
+require_certificate true
+use_identity_as_username true
+allow_anonymous false
+acl_file {ACL_FILE}
+
+# An old command must never reach a newcomer.
+retain_available false
+persistence false
+persistent_client_expiration 1h
+
+# The largest payload, with room for its topic.
+max_packet_size {MAX_PAYLOAD_BYTES + 2000}
+# The default of 1,000 drops messages in a burst.
+max_queued_messages 100000
+max_queued_bytes 512000000
+set_tcp_nodelay true
+"""
