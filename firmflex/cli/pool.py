@@ -6,7 +6,7 @@ It runs in process, rounds no size, and writes the product as one fully awarded 
 import argparse
 
 from firmflex.cli.console import progress_bar, show
-from firmflex.cli.options import add_method, add_out, add_scenario
+from firmflex.cli.options import add_format, add_method, add_out, add_scenario
 from firmflex.market.products import PRODUCT_KINDS
 
 
@@ -24,13 +24,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--power-kw", type=float, metavar="P", help="the cheapest of this size, not the largest"
     )
     add_method(parser)
+    add_format(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     from firmflex.api import pool
     from firmflex.files.results_folder import check_destination
 
-    check_destination(arguments.out)
+    check_destination(arguments.out, arguments.format)
     with progress_bar("Assembling"):
         results = pool(
             arguments.scenario,
@@ -40,5 +41,5 @@ def execute(arguments: argparse.Namespace) -> None:
             power_kw=arguments.power_kw,
             method=arguments.method,
         )
-        results.write(arguments.out)
+        results.write(arguments.out, format=arguments.format)
     show(results, arguments.out)

@@ -7,7 +7,9 @@ import pytest
 from firmflex.cli import main
 from firmflex.errors import InputError
 from firmflex.files import results_columns
+from firmflex.files.scenario_writer import write_scenario
 from firmflex.results import Results
+from tests.fleets import battery, scenario_of
 from tests.outcomes import files_in, pool_outcome, run_outcome
 
 
@@ -49,3 +51,10 @@ def test_missing_pyarrow_is_reported_before_the_run(tmp_path, monkeypatch, capsy
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert main(["run", "never-read.yaml", "--out", str(tmp_path), "--format", "parquet"]) == 2
     assert ".[parquet]" in capsys.readouterr().err
+
+
+def test_pool_writes_parquet_on_request(tmp_path):
+    path = write_scenario(scenario_of([battery()]), tmp_path)
+    options = ["--product", "afrr_neg", "--start", "12:00", "--format", "parquet"]
+    assert main(["pool", str(path), "--out", str(tmp_path / "out"), *options]) == 0
+    assert pd.read_parquet(tmp_path / "out" / "bids.parquet").power_kw[0] > 0
