@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from firmflex.files.scenario import load_scenario
     from firmflex.results import Results
     from firmflex.scenario import Scenario
+    from firmflex.studies.compare import compare
+    from firmflex.studies.flex import flex
     from firmflex.synthetic import demo_scenario
 
 __all__ = [
@@ -16,7 +18,9 @@ __all__ = [
     "InputError",
     "Results",
     "Scenario",
+    "compare",
     "demo_scenario",
+    "flex",
     "load_scenario",
     "pool",
     "run",
@@ -28,7 +32,9 @@ _HOMES = {
     "InputError": "errors",
     "Results": "results",
     "Scenario": "scenario",
+    "compare": "studies.compare",
     "demo_scenario": "synthetic",
+    "flex": "studies.flex",
     "load_scenario": "files.scenario",
     "pool": "api",
     "run": "api",

@@ -4,12 +4,14 @@ import asyncio
 import os
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import datetime, time
 from typing import Any, TypeVar
 
 from firmflex.aggregation.assemble import Method
 from firmflex.errors import InputError, Problem
 from firmflex.files.scenario import load_scenario
+from firmflex.flexibility.models.choice import Choice
 from firmflex.pooling import choose_product, pool_product
 from firmflex.results import Results
 from firmflex.scenario import Scenario
@@ -25,12 +27,14 @@ def run(
     broker: str | None = None,
     containers: int | None = None,
     method: str = "optimal",
+    model: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Play the agents through every gate, delivery and settlement.
 
     `broker` is an address such as `mqtt://localhost:1883`; without one, a broker is started for the run.
     `containers` spreads the devices over that many processes, which changes no result.
+    `model` names a flexibility model, or a mix by device type. Only `firm`, the default, is firm.
     `progress` is called with the work done and the total.
     """
     # Importing mango takes half a second, which `pool` can do without.
@@ -39,7 +43,7 @@ def run(
 
     address = None if broker is None else BrokerAddress.parse(broker)
     count = None if containers is None else _count(containers)
-    return Results(_wait_for(launch(_loaded(scenario), address, _method(method), progress, count)))
+    return Results(_wait_for(launch(_loaded(scenario, model), address, _method(method), progress, count)))
 
 
 def pool(
@@ -50,18 +54,21 @@ def pool(
     minutes: int | None = None,
     power_kw: float | None = None,
     method: str = "optimal",
+    model: str | None = None,
 ) -> Results:
     """Assemble the largest product from the spot-optimal schedules, or the cheapest one of `power_kw`.
 
     `start` is a local time on the first day, such as "12:00", or a time with its date.
+    `model` is as for `run`.
     """
-    scenario = _loaded(scenario)
+    scenario = _loaded(scenario, model)
     chosen = choose_product(scenario.horizon, product, start, minutes)
-    return Results(pool_product(scenario, chosen, power_kw, _method(method)))
+    return Results(pool_product(scenario, chosen, power_kw, _method(method), scenario.model))
 
 
-def _loaded(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
-    return scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
+def _loaded(scenario: Scenario | str | os.PathLike[str], model: str | None = None) -> Scenario:
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
+    return replace(scenario, model=str(Choice.parse(scenario.model if model is None else model)))
 
 
 def _count(containers: int) -> int:

@@ -45,6 +45,7 @@ class Scenario:
     agents_per_sub_aggregator: int | None = None
     seed: int = 0
     title: str = "Scenario"
+    model: str = "firm"
     intraday_eur_per_mwh: FloatArray | None = None
     intraday_auction_eur_per_mwh: FloatArray | None = None
     imbalance_eur_per_mwh: FloatArray | None = None

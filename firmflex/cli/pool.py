@@ -6,6 +6,7 @@ It runs in process, rounds no size, and writes the product as one fully awarded 
 import argparse
 
 from firmflex.cli.console import progress_bar, show
+from firmflex.cli.model_option import add_model
 from firmflex.cli.options import add_format, add_method, add_out, add_scenario
 from firmflex.market.products import PRODUCT_KINDS
 
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--power-kw", type=float, metavar="P", help="the cheapest of this size, not the largest"
     )
     add_method(parser)
+    add_model(parser)
     add_format(parser)
 
 
@@ -40,6 +42,7 @@ def execute(arguments: argparse.Namespace) -> None:
             minutes=arguments.minutes,
             power_kw=arguments.power_kw,
             method=arguments.method,
+            model=arguments.model,
         )
         results.write(arguments.out, format=arguments.format)
     show(results, arguments.out)

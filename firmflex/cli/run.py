@@ -3,6 +3,7 @@
 import argparse
 
 from firmflex.cli.console import progress_bar, show
+from firmflex.cli.model_option import add_model
 from firmflex.cli.options import add_broker, add_containers, add_format, add_method, add_out, add_scenario
 
 
@@ -12,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_broker(parser)
     add_containers(parser)
     add_method(parser)
+    add_model(parser)
     add_format(parser)
 
 
@@ -26,6 +28,7 @@ def execute(arguments: argparse.Namespace) -> None:
             broker=arguments.broker,
             containers=arguments.containers,
             method=arguments.method,
+            model=arguments.model,
             progress=progress,
         )
         results.write(arguments.out, format=arguments.format)

@@ -9,6 +9,7 @@ from firmflex.aggregation.assemble import Method
 from firmflex.connectors.simulated import SimulatedDevices, expected_and_true
 from firmflex.containers.layout import AGGREGATOR, Layout
 from firmflex.containers.mqtt import MqttContainer
+from firmflex.containers.published import marked, published_planner
 from firmflex.flexibility.group import StoreGroup
 from firmflex.outcome import Delivery, Outcome
 from firmflex.protocols.agenda import Progress, play
@@ -31,7 +32,8 @@ def add_devices(container: MqttContainer, scenario: Scenario, layout: Layout) ->
         own = range(first, first := first + len(rows))
         stores = fleet.stores.rows(slice(own.start, own.stop))
         plans = {row - own.start: fleet.own_plan_kw[row] for row in own if row in fleet.own_plan_kw}
-        plan = partial(StoreGroup, stores, first_step, own_plan_kw=plans)
+        firm = partial(StoreGroup, stores, first_step, own_plan_kw=plans)
+        plan = published_planner(scenario, devices[own.start : own.stop], stores, plans) or firm
         real = stores if true is None else true.rows(slice(own.start, own.stop))
         connector = SimulatedDevices(real, first_step, guarded=true is not None)
         groups = [scenario.balancing_groups.get(devices[row].id, "") for row in own]
@@ -69,7 +71,7 @@ class MarketRole:
         await play(
             [*market.agenda(), *self._operator.side.agenda(), *recorder.agenda()], self._clock, progress
         )
-        return Outcome(
+        outcome = Outcome(
             title=scenario.title,
             horizon=scenario.horizon,
             day_ahead_eur_per_mwh=scenario.day_ahead_eur_per_mwh,
@@ -93,3 +95,4 @@ class MarketRole:
             | recorder.figures
             | ({"gap": max(market.gaps)} if market.gaps else {}),
         )
+        return marked(outcome, scenario)

@@ -75,7 +75,7 @@ def record_rows(outcome: Outcome) -> dict[str, Iterator[Row]]:
                 bid.price,
                 bid.awarded_kw,
                 bid.price_paid,
-                "managed" if bid.managed else "firm",
+                "not firm" if outcome.figures.get("firm") is False else "managed" if bid.managed else "firm",
             )
             for bid in outcome.bids
         ),
