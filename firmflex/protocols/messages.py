@@ -153,6 +153,44 @@ class EnergyBids(Body):
     eur_per_mwh: dict[str, float]
 
 
+# Between the markets of a study and its participants. Steps count from the study's start.
+
+
+class CallForBids(Body):
+    market: str
+    steps: range
+
+
+class BidList(Body):
+    """A row for each bid. Spot purchases are negative, and heat bids give the number of their district."""
+
+    power_mw: FloatArray
+    price: FloatArray
+    district: FloatArray | None
+
+
+class BidsCleared(Body):
+    """A row for each bid of the list before."""
+
+    market: str
+    awarded_mw: FloatArray
+    price: FloatArray
+
+
+class StepClosed(Body):
+    step: int
+    counts: bool
+
+
+class BooksRequest(Body):
+    pass
+
+
+class KeptBooks(Body):
+    dispatch_mw: dict[str, FloatArray]
+    totals: dict[str, FloatArray]
+
+
 # Between aggregator and members
 
 
@@ -320,6 +358,7 @@ class Report(Body):
 AnyBody = (
     Done | Failure | Join | Plan | Schedule | Tender | Bids | Award | SpotGate | Order
     | Replan | Quote | LimitOrder | EnergyGate | EnergyBids | WorkingPointRequest
+    | CallForBids | BidList | BidsCleared | StepClosed | BooksRequest | KeptBooks
     | CallForFlexibility | Offer | PriceRound | RoundAnswer | Prepare | Prepared
     | Reserve | Accept | Refuse | Held | Confirm | Release
     | Activate | Reading | Delivered | MeterRequest | Metering | Settlement | Payment | Paid

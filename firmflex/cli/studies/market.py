@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 from firmflex.cli.console import progress_bar
-from firmflex.cli.options import add_out
+from firmflex.cli.options import add_broker, add_out
 from firmflex.cli.studies import finish
 from firmflex.errors import InputError, Problem
 
@@ -40,6 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--pool", type=Path, metavar="SCENARIO", help="a scenario whose devices join the spot market")
     add("--pool-copies", type=float, default=1.0, metavar="N", help="how many such pools join (1)")
     add("--compare", type=Path, metavar="FILE", help="real prices to measure the error against")
+    add("--agents", action="store_true", help="let each owner bid as an agent over MQTT, as --broker does")
+    add_broker(parser)
     add = parser.add_argument_group("bidding rules").add_argument
     for name, about in _RULES.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=about)
@@ -66,6 +68,8 @@ def execute(arguments: argparse.Namespace) -> None:
             pool_copies=arguments.pool_copies,
             compare=arguments.compare,
             rules=Rules(**given, linear_ramps=arguments.linear_ramps, redispatch=not arguments.no_redispatch),
+            agents=arguments.agents,
+            broker=arguments.broker,
             progress=progress,
         )
     finish(results, arguments.out)

@@ -38,15 +38,18 @@ def market_study(
     pool_copies: float = 1.0,
     compare: PathLike | None = None,
     rules: Rules | None = None,
+    agents: bool = False,
+    broker: str | None = None,
     progress: Progress | None = None,
 ) -> StudyResults:
     """Let a system's plants and stores bid for as long as its series go.
 
     `system` is a folder whose series begin at local midnight of `start`; without one a generated week runs.
     `retire_mw` and `add_mw` go by fuel. The devices of `pool` join the spot market `pool_copies` times over.
-    `compare` is a file of real prices, which only the results see.
+    `compare` is a file of real prices, which only the results see. With `agents` or a `broker`, each owner
+    is an agent that bids over MQTT.
     """
-    rules = rules or Rules()
+    rules, agents = rules or Rules(), agents or broker is not None
     scenario = pool if pool is None or isinstance(pool, Scenario) else load_scenario(os.fspath(pool))
     if system is None and start is None and scenario:
         start = scenario.horizon.first_day
@@ -58,12 +61,19 @@ def market_study(
     columns = pool_columns(scenario, pool_copies, loaded) if scenario else slice(0)
 
     curve = forward_curve(loaded, rules, _half(progress, 0))
-    members = cast(loaded, rules, curve, by_owner=False)
+    members = cast(loaded, rules, curve, by_owner=agents)
     if scenario:
         members.participants.append(joined := Pool(scenario, pool_copies, columns, curve))
         loaded = replace(loaded, warnings=[*loaded.warnings, *joined.warnings])
     session = Session(loaded, rules, len(members.participants), members.thermal)
-    play_in_process(session.play(_half(progress, 1)), members.participants)
+    asking = session.play(_half(progress, 1))
+    if agents:
+        # Importing mango takes half a second.
+        from firmflex.studies.market.agents import play_over_mqtt
+
+        play_over_mqtt(asking, members.participants, broker)
+    else:
+        play_in_process(asking, members.participants)
     return results(loaded, curve, session.records, real, with_pool=scenario is not None)
 
 
