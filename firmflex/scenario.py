@@ -40,6 +40,7 @@ class Scenario:
     intraday_spread_eur_per_mwh: float = 5.0
     imbalance_spread_eur_per_mwh: float = 50.0
     joint_planning: bool = True
+    planning_rounds: int | None = None
     aggregator_fee: float = 0.0
     devices_per_agent: int | None = None
     agents_per_sub_aggregator: int | None = None

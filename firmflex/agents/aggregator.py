@@ -2,10 +2,10 @@
 
 from firmflex.agents.base import PartyAgent
 from firmflex.aggregation.assemble import Method
-from firmflex.protocols.aggregator import AggregatorSide
+from firmflex.protocols.aggregator import AggregatorSide, Policy
 from firmflex.protocols.clock import Clock
 from firmflex.protocols.exchange import Post
-from firmflex.protocols.messages import Address
+from firmflex.protocols.messages import Address, Join
 from firmflex.protocols.pool import Pool
 from firmflex.protocols.roster import Line
 from firmflex.protocols.sub_aggregator import SubAggregatorSide
@@ -18,8 +18,8 @@ class _PoolAgent(PartyAgent):
 
 
 class AggregatorAgent(_PoolAgent):
-    def sell_to(self, market: Address, operator: Address, method: Method) -> None:
-        self.exchange.party = AggregatorSide(self.pool, market, operator, method)
+    def sell_to(self, market: Address, operator: Address, policy: Policy) -> None:
+        self.exchange.party = AggregatorSide(self.pool, market, operator, policy)
 
 
 class SubAggregatorAgent(_PoolAgent):
@@ -28,4 +28,4 @@ class SubAggregatorAgent(_PoolAgent):
         self._parent = parent
 
     def on_ready(self) -> None:
-        self.start_errand(self.join(self._parent, None))
+        self.start_errand(self.join(self._parent, Join(None)))

@@ -33,11 +33,9 @@ class PartyAgent(Agent):  # type: ignore[misc]
         """Run something beside the inbox, until it ends or the agent stops."""
         self._errands.append(asyncio.create_task(errand))
 
-    async def join(
-        self, aggregator: Address, devices: int | None, balancing_groups: tuple[str, ...] = ()
-    ) -> None:
+    async def join(self, aggregator: Address, request: m.Join) -> None:
         """Keep asking until the aggregator is there."""
-        replies = await self.exchange.ask_each([([aggregator], m.Join(devices, balancing_groups))], math.inf)
+        replies = await self.exchange.ask_each([([aggregator], request)], math.inf)
         if isinstance(reply := replies[aggregator], m.Failure):
             _log.error("%s may not join %s: %s", self.exchange.name, aggregator.agent, reply.reason)
 

@@ -4,6 +4,7 @@ from firmflex.agents.base import PartyAgent
 from firmflex.protocols.clock import Clock
 from firmflex.protocols.device import DeviceSide
 from firmflex.protocols.exchange import Post
+from firmflex.protocols.messages import Join
 
 
 class DeviceAgent(PartyAgent):
@@ -14,4 +15,4 @@ class DeviceAgent(PartyAgent):
 
     def on_ready(self) -> None:
         for aggregator in self.side.aggregators:
-            self.start_errand(self.join(aggregator, self._devices, self.side.balancing_groups))
+            self.start_errand(self.join(aggregator, Join(self._devices, self.side.balancing_groups, self.side.plans)))

@@ -29,9 +29,9 @@ DEAREST = 1.5
 FINE_LOTS = 0.01
 
 
-def rounds_for(devices: int) -> int:
+def rounds_for(devices: int | None) -> int:
     """Each round is a message to every agent. A small pool can afford more, and its lumps need more."""
-    return 60 if devices <= 1000 else 20
+    return 60 if devices is not None and devices <= 1000 else 20
 
 
 def _level(prices: FloatArray, power_kw: FloatArray, ease: FloatArray, mean_price: float) -> float:

@@ -14,6 +14,7 @@ from firmflex.containers.roles import MarketRole, add_aggregator, add_devices
 from firmflex.containers.watching import watched
 from firmflex.outcome import Outcome
 from firmflex.protocols.agenda import Progress
+from firmflex.protocols.aggregator import Policy
 from firmflex.scenario import Scenario
 
 
@@ -29,7 +30,7 @@ async def launch(
     async with AsyncExitStack() as stack:
         broker = broker or stack.enter_context(embedded_broker())
         aggregator, market = (MqttContainer(at.container, network, broker) for at in (AGGREGATOR, MARKET))
-        add_aggregator(aggregator, layout, method)
+        add_aggregator(aggregator, layout, Policy.of(scenario, method))
         role = MarketRole(market, scenario, layout)
         for container in (aggregator, market):
             await stack.enter_async_context(container)

@@ -13,6 +13,8 @@ from firmflex.containers.published import marked, published_planner
 from firmflex.flexibility.group import StoreGroup
 from firmflex.outcome import Delivery, Outcome
 from firmflex.protocols.agenda import Progress, play
+from firmflex.protocols.aggregator import Policy
+from firmflex.flexibility.planning.group import PlanningGroup
 from firmflex.protocols.clock import SimulatedClock
 from firmflex.protocols.device import DeviceSide
 from firmflex.scenario import Scenario
@@ -32,12 +34,12 @@ def add_devices(container: MqttContainer, scenario: Scenario, layout: Layout) ->
         own = range(first, first := first + len(rows))
         stores = fleet.stores.rows(slice(own.start, own.stop))
         plans = {row - own.start: fleet.own_plan_kw[row] for row in own if row in fleet.own_plan_kw}
-        firm = partial(StoreGroup, stores, first_step, own_plan_kw=plans)
-        plan = published_planner(scenario, devices[own.start : own.stop], stores, plans) or firm
+        published = published_planner(scenario, devices[own.start : own.stop], stores, plans)
+        plan = published or partial(PlanningGroup, stores, first_step, own_plan_kw=plans, number=rows.start)
         real = stores if true is None else true.rows(slice(own.start, own.stop))
         connector = SimulatedDevices(real, first_step, guarded=true is not None)
         groups = [scenario.balancing_groups.get(devices[row].id, "") for row in own]
-        side = DeviceSide(plan, connector, [layout.parents[agent]], RECORDER, groups)
+        side = DeviceSide(plan, connector, [layout.parents[agent]], RECORDER, groups, plans=not published)
         container.add(DeviceAgent(agent.agent, container.post, clock, side, len(rows)))
     for pool, members in layout.member_counts.items():
         if pool.container == container.name:
@@ -47,10 +49,10 @@ def add_devices(container: MqttContainer, scenario: Scenario, layout: Layout) ->
     return fleet.warnings
 
 
-def add_aggregator(container: MqttContainer, layout: Layout, method: Method) -> None:
+def add_aggregator(container: MqttContainer, layout: Layout, policy: Policy) -> None:
     members = layout.member_counts[AGGREGATOR]
     agent = AggregatorAgent(AGGREGATOR.agent, container.post, SimulatedClock(), DEVICE_PATIENCE_S, members)
-    agent.sell_to(MARKET, OPERATOR, method)
+    agent.sell_to(MARKET, OPERATOR, policy)
     container.add(agent)
 
 

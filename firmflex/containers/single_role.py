@@ -13,6 +13,7 @@ from firmflex.containers.scenario_bytes import fingerprint
 from firmflex.containers.watching import watched
 from firmflex.outcome import Outcome
 from firmflex.protocols.agenda import Progress
+from firmflex.protocols.aggregator import Policy
 from firmflex.scenario import Scenario
 
 
@@ -33,8 +34,8 @@ async def play_market(
             return await watched(role.play(warnings, progress), leader.watch())
 
 
-async def play_aggregator(meeting: Meeting, layout: Layout, method: Method) -> None:
-    await _follow(meeting, AGGREGATOR.container, lambda container: add_aggregator(container, layout, method))
+async def play_aggregator(meeting: Meeting, layout: Layout, policy: Policy) -> None:
+    await _follow(meeting, AGGREGATOR.container, lambda container: add_aggregator(container, layout, policy))
 
 
 async def play_devices(meeting: Meeting, scenario: Scenario, layout: Layout, index: int) -> None:

@@ -83,6 +83,7 @@ def load_scenario(path: str | Path) -> Scenario:
         intraday_spread_eur_per_mwh=given["intraday_spread_eur_per_mwh"],
         imbalance_spread_eur_per_mwh=given["imbalance_spread_eur_per_mwh"],
         joint_planning=given["joint_planning"],
+        planning_rounds=given.get("planning_rounds"),
         aggregator_fee=given["aggregator_fee"],
         devices_per_agent=given.get("devices_per_agent"),
         agents_per_sub_aggregator=given.get("agents_per_sub_aggregator"),

@@ -61,7 +61,7 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
         **{key: f"{key}.csv" for key in tables},
         **{
             key: size
-            for key in ("devices_per_agent", "agents_per_sub_aggregator")
+            for key in ("planning_rounds", "devices_per_agent", "agents_per_sub_aggregator")
             if (size := getattr(scenario, key))
         },
         "recovery_lead_minutes": scenario.recovery_lead_minutes,

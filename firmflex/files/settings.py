@@ -78,6 +78,7 @@ SCENARIO_SETTINGS = (
         least=0,
     ),
     Setting("joint_planning", Type.FLAG, "Whether devices plan for reserve prices as well as spot", True),
+    Setting("planning_rounds", Type.WHOLE, "Rounds of prices in joint planning", least=4, most=1000),
     Setting(
         "aggregator_fee",
         Type.NUMBER,

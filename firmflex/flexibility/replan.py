@@ -6,8 +6,10 @@ import numpy as np
 
 from firmflex.arrays import FloatArray
 from firmflex.devices.stores import Stores
-from firmflex.flexibility.firmness import FROZEN, PLANNED, SCHEDULE
+from firmflex.flexibility.firmness import FROZEN, MANAGED, PLANNED, SCHEDULE
 from firmflex.flexibility.schedule import cheapest_schedules
+
+LONGEST_HOLD_STEPS = 96
 
 
 def replanned_kw(
@@ -19,6 +21,8 @@ def replanned_kw(
         return schedule_kw
     kept = np.maximum.accumulate(courses[:, FROZEN, start:][:, ::-1], axis=1)[:, ::-1] > 0
     kept[list(fixed_rows)] = True
+    # Managed reserve also relies on the room and power that the plan leaves after it.
+    kept[courses[:, MANAGED, max(start - LONGEST_HOLD_STEPS, 0) :].max(axis=1) > 0] = True
     initial_kwh = planned[:, start - 1] if start else stores.initial_kwh
     rest = Stores(stores.table[:, :, start:].copy(), initial_kwh.copy())
     rest.min_kw[kept] = rest.max_kw[kept] = schedule_kw[:, start:][kept]

@@ -5,7 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from firmflex.arrays import FloatArray
+from firmflex.arrays import FloatArray, IntArray
 from firmflex.devices.connector import Connector, FollowsSeconds, Measurement, Swings
 from firmflex.errors import FirmFlexError
 from firmflex.flexibility.direction import Direction
@@ -16,9 +16,11 @@ from firmflex.flexibility.ledger import HoldKey
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.settlement import FUEL_AND_WEAR, cents
 from firmflex.protocols import messages as m
+from firmflex.flexibility.planning.group import PlanningGroup
+from firmflex.protocols.device_planning import DevicePlanning
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.messages import Address
-from firmflex.timeline import STEP_SECONDS
+from firmflex.timeline import STEP_MINUTES, STEP_SECONDS
 
 _DONE, _ACCEPT = m.Done(), m.Accept()
 
@@ -41,7 +43,8 @@ def _key(sender: Address, product: Product) -> HoldKey:
 class DeviceSide:
     """Answers its aggregators from its own model and ledger, neither of which it ever sends.
 
-    `recorder`, where there is one, may also ask what the devices did, to write a simulation's results.
+    `recorder`, where there is one, may also ask what the devices did, to write a simulation's results. An
+    agent that `plans` must have a `PlanningGroup`.
     """
 
     def __init__(
@@ -51,7 +54,10 @@ class DeviceSide:
         aggregators: Collection[Address],
         recorder: Address | None = None,
         balancing_groups: Sequence[str] = (),
+        plans: bool = False,
     ) -> None:
+        # A schedule that changes for one aggregator would upset the trades of another.
+        self.plans = plans and len(aggregators) == 1
         self._make_group, self._connector = plan, connector
         self.aggregators, self._recorder = aggregators, recorder
         self.balancing_groups = tuple(balancing_groups) if any(balancing_groups) else ()
@@ -74,6 +80,7 @@ class DeviceSide:
             m.Activate: self._activate,
             m.Payment: self._payment,
             m.ReportRequest: self._report,
+            **DevicePlanning(lambda: self.group, self._own_cost_cents).handlers,
         }
 
     def trusts(self, sender: Address, body: m.Body) -> bool:
@@ -97,11 +104,17 @@ class DeviceSide:
         return m.Schedule(group.schedule_kw(replan.day))
 
     def _offer(self, _: Address, call: m.CallForFlexibility) -> m.Offer | m.Done:
-        product = call.product
-        envelopes = self.group.envelopes(product.kind.direction, product.steps, call.energy_price_eur_per_mwh)
+        """What a device has planned for is on offer whatever the price limit."""
+        product, group, energy_price, planned_kw = call.product, self.group, call.energy_price_eur_per_mwh, None
+        if isinstance(group, PlanningGroup):
+            lot = product.name, product.kind.direction, product.steps, (call.hold_minutes or 0) // STEP_MINUTES
+            envelopes, planned_kw = group.planned_offer(*lot, energy_price)
+        else:
+            envelopes = group.envelopes(product.kind.direction, product.steps, energy_price)
         if call.price_limit_eur_per_mwh is not None:
-            envelopes.table[envelopes.price_eur_per_mwh > call.price_limit_eur_per_mwh, CAP] = 0
-        return m.Offer(envelopes) if envelopes.table[:, CAP].any() else _DONE
+            dear = envelopes.price_eur_per_mwh > call.price_limit_eur_per_mwh
+            envelopes.table[dear if planned_kw is None else dear & (planned_kw.sum(axis=1) == 0), CAP] = 0
+        return m.Offer(envelopes, planned_kw) if planned_kw is not None or envelopes.table[:, CAP].any() else _DONE
 
     def _reserve(self, sender: Address, reserve: m.Reserve) -> m.Accept | m.Refuse:
         product = reserve.product
@@ -172,6 +185,12 @@ class DeviceSide:
         self._payments[payment.day.start, sender] = payment.cents
         return _DONE
 
+    def _own_cost_cents(self, day: range) -> IntArray:
+        fed_kw = self._dispatch_kw[:, self.group.columns(day)].copy()
+        for step in self._fed_kw.keys() & day:
+            fed_kw[:, step - day.start] = self._fed_kw[step]
+        return cents(self.group.fuel_and_wear_eur(day, fed_kw))
+
     def _report(self, _: Address, request: m.ReportRequest) -> m.Report:
         group, day = self.group, request.day
         dispatch_kw = self._dispatch_kw[:, group.columns(day)]
@@ -180,10 +199,7 @@ class DeviceSide:
             if hold.confirmed and key.start in day:
                 shares = reserved.setdefault(key.product, np.zeros_like(dispatch_kw))
                 shares[:, key.start - day.start : hold.steps.stop - day.start] += hold.share_kw
-        fed_kw = dispatch_kw.copy()
-        for step in self._fed_kw.keys() & day:
-            fed_kw[:, step - day.start] = self._fed_kw[step]
-        money = {FUEL_AND_WEAR: -cents(group.fuel_and_wear_eur(day, fed_kw))}
+        money = {FUEL_AND_WEAR: -self._own_cost_cents(day)}
         for aggregator in self.aggregators:
             for item, amounts in self._payments.get((day.start, aggregator), {}).items():
                 money[item] = money.get(item, 0) + np.array(amounts)

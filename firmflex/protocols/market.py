@@ -1,11 +1,14 @@
 """The markets' side: the call to plan each day, and the markets that follow it."""
 
 from collections.abc import Callable, Iterator, Mapping
+from datetime import date
 from functools import partial
 
 import numpy as np
 
 from firmflex.market.calendar import on_the_eve
+from firmflex.market.products import PRODUCT_KINDS
+from firmflex.market.tenders import announce
 from firmflex.protocols import messages as m
 from firmflex.protocols.agenda import Appointment, Turn
 from firmflex.protocols.desks.base import Desk, Floor
@@ -60,9 +63,12 @@ class MarketSide(Desk):
     def agenda(self) -> Iterator[Appointment]:
         for day in self._horizon.days:
             now = on_the_eve(self._horizon, day, self._rules.planning_time)
-            yield Appointment(now, Turn.GATE, partial(self._plan, self._horizon.steps_of(day)))
+            yield Appointment(now, Turn.GATE, partial(self._plan, day))
         for desk in self._desks:
             yield from desk.agenda()
 
-    async def _plan(self, day: range) -> None:
-        await self._ask_pool(m.Plan(day, self._scenario.outlook(day.start)), m.Schedule)
+    async def _plan(self, day: date) -> None:
+        scenario, steps = self._scenario, self._horizon.steps_of(day)
+        markets = (scenario.market_as_seen(name, steps.start) for name in PRODUCT_KINDS if name in scenario.markets)
+        lots = [lot for market in markets for lot in announce(market, self._horizon, day)]
+        await self._ask_pool(m.Plan(steps, scenario.outlook(steps.start), lots), m.Schedule)

@@ -13,6 +13,8 @@ from firmflex.aggregation.book import Answer, Mix, StepPrices
 from firmflex.arrays import FloatArray
 from firmflex.flexibility.envelope import Envelopes
 from firmflex.flexibility.group import Outlook
+from firmflex.flexibility.planning.terms import Adoption, Prospects, ReservePrices, Wishes
+from firmflex.market.sharing import Gains
 from firmflex.market.bidding import Lot
 from firmflex.market.curves import BidCurves
 from firmflex.market.products import Product
@@ -50,19 +52,22 @@ class Failure(Body):
 class Join(Body):
     """To an aggregator. A sub-aggregator gives no count. A newcomer may not know the time yet.
 
-    `balancing_groups` has a name for each device, or none where all are in the pool's own group.
+    `balancing_groups` has a name for each device, or none where all are in the pool's own group. An agent
+    that `plans` takes part in joint planning.
     """
 
     timed: ClassVar[bool] = False
     devices: int | None
     balancing_groups: tuple[str, ...] = ()
+    plans: bool = False
 
 
 class Plan(Body):
-    """Asks for the schedule of one delivery day."""
+    """Asks for the schedule of one delivery day. A market adds the lots that it is going to tender."""
 
     day: range
     outlook: Outlook
+    lots: list[Lot] = field(default_factory=list)
 
 
 class Replan(Body):
@@ -75,6 +80,36 @@ class Replan(Body):
 
 class Schedule(Body):
     power_kw: FloatArray
+
+
+class BeginPlan(Body):
+    prospects: Prospects
+
+
+class PlanRound(Body):
+    day: range
+    prices: ReservePrices
+
+
+class Wished(Body):
+    wishes: Wishes
+
+
+class AdoptPlan(Body):
+    """The last wishes become the plan. `prices` weigh its reserve, ways by steps."""
+
+    day: range
+    prices: FloatArray
+
+
+class Adopted(Body):
+    adoption: Adoption
+
+
+class FinishPlan(Body):
+    """The reserve gates have closed. Asks for the final schedule."""
+
+    day: range
 
 
 # Between market and aggregator
@@ -204,9 +239,13 @@ class CallForFlexibility(Body):
 
 
 class Offer(Body):
-    """What can be held on top of all holds so far. An agent that has nothing replies `Done`."""
+    """What can be held on top of all holds so far. An agent that has nothing replies `Done`.
+
+    `planned_kw` is what the devices planned for this product. Any part of it can be held besides.
+    """
 
     envelopes: Envelopes
+    planned_kw: FloatArray | None = None
 
 
 class PriceRound(Body):
@@ -323,6 +362,32 @@ class Settlement(Body):
     tariff: Tariff
 
 
+class GainRequest(Body):
+    tariff: Tariff
+
+
+class GainSum(Body):
+    gains: Gains
+
+
+class BreakEvenRequest(Body):
+    day: range
+
+
+class BreakEven(Body):
+    """The pay at which each device earns as much as with its spot-only plan."""
+
+    cents: list[int]
+
+
+class Payout(Body):
+    """Tells a sub-aggregator to pay, with these shares of each device's gain going to losses and as the fee."""
+
+    tariff: Tariff
+    levy: float
+    fee: float
+
+
 class Payment(Body):
     """Cents by item and device, income positive."""
 
@@ -363,6 +428,8 @@ AnyBody = (
     | Reserve | Accept | Refuse | Held | Confirm | Release
     | Activate | Reading | Delivered | MeterRequest | Metering | Settlement | Payment | Paid
     | ReportRequest | Report
+    | BeginPlan | PlanRound | Wished | AdoptPlan | Adopted | FinishPlan
+    | GainRequest | GainSum | BreakEvenRequest | BreakEven | Payout
 )  # fmt: skip
 
 

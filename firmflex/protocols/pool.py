@@ -29,6 +29,8 @@ class Day:
     accounts: Accounts
     pool_working_kw: FloatArray
     sourcings: dict[Product, Sourcing] = field(default_factory=dict)
+    # While a joint plan waits to be finished, the spot profit that it gives up for each product.
+    displaced_eur: dict[Product, float] = field(default_factory=dict)
 
     def working_kw(self, steps: range) -> FloatArray:
         first = steps.start - self.accounts.steps.start
@@ -48,6 +50,7 @@ class Pool:
         self.line, self._expected_members = line, expected_members
         self.members: dict[Address, int | None] = {}
         self._balancing_groups: dict[Address, tuple[str, ...]] = {}
+        self.planners: set[Address] = set()
         self.complete = asyncio.Event()
         if not expected_members:
             self.complete.set()
@@ -60,6 +63,7 @@ class Pool:
         if len(join.balancing_groups) not in (0, join.devices):
             raise FirmFlexError("there must be one balancing group for each device, or none")
         self.members[sender], self._balancing_groups[sender] = join.devices, join.balancing_groups
+        (self.planners.add if join.plans else self.planners.discard)(sender)
         if len(self.members) >= self._expected_members:
             self.complete.set()
         return m.Done()
@@ -83,7 +87,7 @@ class Pool:
         if plan.day not in self._days:
             await self._wait_for_members()
             everyone = Roster.of(self.members)
-            replies = await self.line.ask(everyone, [(everyone.members, plan)])
+            replies = await self.line.ask(everyone, [(everyone.members, m.Plan(plan.day, plan.outlook))])
             schedules = {
                 member: reply.power_kw
                 for member, reply in replies.items()
@@ -100,13 +104,16 @@ class Pool:
             self._lead_steps = plan.outlook.lead_steps
         return m.Schedule(self._days[plan.day].working_kw(plan.day)[None])
 
-    async def replan(self, _: Address, replan: m.Replan) -> m.Schedule:
+    async def replan(self, _: Address, replan: m.Replan | m.FinishPlan) -> m.Schedule:
         """A member that gives no new schedule counts as keeping its old one."""
         day = self.planned_day(replan.day)
         roster, accounts = day.roster, day.accounts
         if replan.day != accounts.steps:
             raise FirmFlexError("only a whole day can be planned anew")
-        replies = await self.line.ask(roster, [(roster.members, replan)])
+        binding, asked = True, [*(agent for agent in roster.rows if agent in self.planners), *roster.pools]
+        if isinstance(replan, m.Replan):
+            binding, asked = replan.binding, roster.members
+        replies = await self.line.ask(roster, [(asked, replan)])
 
         def answered(member: Address, old_kw: FloatArray) -> FloatArray:
             reply = replies.get(member)
@@ -117,12 +124,12 @@ class Pool:
         for agent, rows in roster.rows.items():
             schedule_kw = answered(agent, accounts.schedule_kw[rows])
             total_kw += (schedule_kw - accounts.schedule_kw[rows]).sum(axis=0)
-            if replan.binding:
+            if binding:
                 accounts.reschedule(rows, schedule_kw)
         for row, pool in enumerate(roster.pools):
             working_kw = answered(pool, day.pool_working_kw[row, None])[0]
             total_kw += working_kw - day.pool_working_kw[row]
-            if replan.binding:
+            if binding:
                 day.pool_working_kw[row] = working_kw
         return m.Schedule(total_kw[None])
 
@@ -154,43 +161,15 @@ class Pool:
             _errors(before, step - 1, replies) if before else None,
         )
 
-    async def settle(self, _: Address, settlement: m.Settlement) -> m.Paid:
-        steps = settlement.tariff.steps
-        day = self.planned_day(steps)
-        payments = {
-            item: amounts.tolist() for item, amounts in day.accounts.payments(settlement.tariff).items()
-        }
-        requests: list[tuple[list[Address], AnyBody]] = [(day.roster.pools, settlement)]
-        for agent, rows in day.roster.rows.items():
-            requests.append(
-                ([agent], m.Payment(steps, {item: amounts[rows] for item, amounts in payments.items()}))
-            )
-        replies = await self.line.ask(day.roster, requests)
-        paid = Counter({item: sum(amounts) for item, amounts in payments.items()})
-        activated_kw = day.accounts.activated_kw(self._groups_of(day.roster))
-        for pool in day.roster.pools:
-            if isinstance(reply := replies.get(pool), m.Paid):
-                paid.update(reply.cents)
-                _add_activated(activated_kw, reply.activated_kw, len(steps))
-        del self._days[steps]
-        return m.Paid(dict(paid), activated_kw)
+    def forget(self, day: range) -> None:
+        del self._days[day]
 
-    def _groups_of(self, roster: Roster) -> list[str]:
+    def groups_of(self, roster: Roster) -> list[str]:
         return [
             group or OWN_BALANCING_GROUP
             for agent, rows in roster.rows.items()
             for group in self._balancing_groups.get(agent) or [""] * (rows.stop - rows.start)
         ]
-
-
-def _add_activated(
-    total: dict[str, dict[str, FloatArray]], more: dict[str, dict[str, FloatArray]], steps: int
-) -> None:
-    for group, products in more.items():
-        own = total.setdefault(group, {})
-        own |= {
-            name: own.get(name, 0) + power for name, power in products.items() if power.shape == (2, steps)
-        }
 
 
 def _errors(day: Day, step: int, replies: dict[Address, AnyBody]) -> FloatArray | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from firmflex.aggregation.book import Answer, Mix, OfferBook, StepPrices
 from firmflex.arrays import FloatArray
-from firmflex.flexibility.envelope import CAP, Envelopes
+from firmflex.flexibility.envelope import AMPLE_ROOM, CAP, ROOM, Envelopes
 from firmflex.market.products import Product
 from firmflex.protocols import messages as m
 from firmflex.protocols.messages import Address, AnyBody
@@ -33,6 +33,7 @@ class Sourcing:
     def _close_book(self) -> None:
         self._book = OfferBook(Envelopes.stack([], self._steps))
         self._offered: dict[Address, slice] = {}
+        self._devices_offering = 0
         self._quoting: list[Address] = []
         self._prepared: dict[Address | None, m.Prepared] = {}
 
@@ -49,21 +50,26 @@ class Sourcing:
         replies = await self._line.ask(self._roster, [(asked, call)])
         self._close_book()
         self._quoting = [pool for pool in self._roster.pools if isinstance(replies.get(pool), m.Done)]
-        offers = {
-            agent: reply.envelopes
-            for agent, rows in self._roster.rows.items()
-            if isinstance(reply := replies.get(agent), m.Offer)
-            and reply.envelopes.has_shape(rows.stop - rows.start, self._steps)
-        }
-        envelopes, first = Envelopes.stack(list(offers.values()), self._steps), 0
-        for agent, offer in offers.items():
-            self._offered[agent] = slice(first, first := first + len(offer))
+        parts, planned, first = [], [], 0
+        for agent, rows in self._roster.rows.items():
+            offer, shape = replies.get(agent), (rows.stop - rows.start, self._steps)
+            if isinstance(offer, m.Offer) and offer.envelopes.has_shape(*shape):
+                self._offered[agent] = slice(first, first := first + shape[0])
+                parts.append(offer.envelopes)
+                if offer.planned_kw is not None and offer.planned_kw.shape == shape:
+                    planned.append((self._offered[agent], offer.planned_kw))
+        envelopes = Envelopes.stack(parts, self._steps)
+        if planned:
+            # What a device planned counts as a second offer at the same price, in a second half of the book.
+            caps = np.zeros_like(envelopes.table)
+            caps[:, ROOM] = AMPLE_ROOM
+            for rows, planned_kw in planned:
+                caps[rows, CAP] = planned_kw
+            envelopes = Envelopes.stack([Envelopes(caps, envelopes.price_eur_per_mwh), envelopes], self._steps)
         if (absurd := envelopes.absurd()).any():
-            _log.warning(
-                "%d offers for %s have absurd values and are dropped.", absurd.sum(), self.product.name
-            )
+            _log.warning("%d offers for %s have absurd values and are dropped.", absurd.sum(), self.product.name)
             envelopes.table[absurd, CAP] = 0
-        self._book = OfferBook(envelopes)
+        self._book, self._devices_offering = OfferBook(envelopes), first
 
     async def _ask_quoting(self, body: AnyBody) -> dict[Address, AnyBody]:
         return await self._line.ask(self._roster, [(self._quoting, body)]) if self._quoting else {}
@@ -105,6 +111,8 @@ class Sourcing:
         """Ask the chosen members to hold what is missing from this total. `held` then tells the outcome."""
         quotas = self._quotas((total_kw - self.held.power_kw).clip(min=0))
         added_kw = self._book.shares_kw(quotas.pop(None))
+        if len(added_kw) > (count := self._devices_offering):
+            added_kw = added_kw[:count] + added_kw[count:]
         chosen = added_kw.sum(axis=1) > 0
         asked = {
             agent: self.shares_kw[self._roster.rows[agent]] + added_kw[rows]
@@ -119,7 +127,7 @@ class Sourcing:
         replies = await self._line.ask(self._roster, requests)
         for member in asked:
             self._note(member, replies.get(member), added_kw)
-        self._cost += float(self._book.envelopes.price_eur_per_mwh @ added_kw.sum(axis=1))
+        self._cost += float(self._book.envelopes.price_eur_per_mwh[:count] @ added_kw.sum(axis=1))
         held = self.held
         self.mean_offer_price = held.cost / float(held.power_kw.sum()) if held.power_kw.any() else 0.0
         self._close_book()

@@ -5,6 +5,8 @@ import numpy as np
 from firmflex.protocols import messages as m
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.messages import Address
+from firmflex.protocols.paying import Paying
+from firmflex.protocols.planning import Planning
 from firmflex.protocols.pool import Pool
 
 
@@ -22,7 +24,8 @@ class SubAggregatorSide:
             m.Confirm: self._confirm,
             m.Release: self._release,
             m.Activate: pool.activate,
-            m.Settlement: pool.settle,
+            **Planning(pool).handlers,
+            **Paying(pool).handlers,
         }
 
     def trusts(self, sender: Address, body: m.Body) -> bool:

@@ -23,8 +23,11 @@ class Trading:
 
     async def _order(self, sender: Address, gate: m.SpotGate) -> m.Order:
         """The plan less the position: at any price, or as a curve through the plan of each price scenario."""
+        if (day := self._pool.planned_day(gate.steps)).displaced_eur:
+            await self._pool.replan(sender, m.FinishPlan(day.accounts.steps))
+            day.displaced_eur = {}
         if not gate.outlooks:
-            open_kw = self._pool.planned_day(gate.steps).working_kw(gate.steps) - gate.position_kw
+            open_kw = day.working_kw(gate.steps) - gate.position_kw
             return m.Order(BidCurves.at_any_price(in_ticks(open_kw, gate.tick_kw)))
         prices, power_kw = [], []
         for outlook in gate.outlooks:

@@ -52,9 +52,11 @@ class PlanningGroup(ManagedGroup):
         income: FloatArray = (self._prices[columns] * power_kw - cost).sum(axis=1) * MWH_PER_KW_STEP
         return income
 
-    def spot_only_eur(self, steps: range) -> FloatArray:
-        """What the devices would earn in these steps, after fuel and wear, if they never sold reserve."""
-        return self._income_eur(self._spot_only_kw[:, self.columns(steps)], self.columns(steps))
+    def spot_only_eur(self, steps: range) -> tuple[FloatArray, FloatArray]:
+        """The devices' net spot sales, and their fuel and wear, if they never sold reserve."""
+        power_kw = self._spot_only_kw[:, self.columns(steps)]
+        sales_eur = (power_kw * self._prices[self.columns(steps)]).sum(axis=1) * MWH_PER_KW_STEP
+        return sales_eur, self.fuel_and_wear_eur(steps, power_kw)
 
     def begin_plan(self, prospects: Prospects) -> None:
         start = self.columns(prospects.steps).start
