@@ -13,20 +13,28 @@ from tests.test_run import assert_delivered
 
 
 def batteries(count=4, **values):
-    return [battery(f"b{number}", power_kw=1000, capacity_kwh=2000, efficiency=0.95, **values) for number in range(count)]
+    return [
+        battery(f"b{number}", power_kw=1000, capacity_kwh=2000, efficiency=0.95, **values)
+        for number in range(count)
+    ]
 
 
 def managed(up, down):
     markets = (
-        market(name, activation=share, step_kw=100, hold_minutes=60) for name, share in (("afrr_pos", up), ("afrr_neg", down))
+        market(name, activation=share, step_kw=100, hold_minutes=60)
+        for name, share in (("afrr_pos", up), ("afrr_neg", down))
     )
     return scenario_of(batteries(), *markets, planning_rounds=20, devices_per_agent=4)
 
 
 def mixed(count=60, **settings):
     scenario = firmflex.demo_scenario(count, seed=1)
-    markets = {name: replace(terms, min_bid_kw=10, bid_step_kw=10) for name, terms in scenario.markets.items()}
-    return replace(scenario, markets=markets, **{"planning_rounds": 20, "devices_per_agent": count} | settings)
+    markets = {
+        name: replace(terms, min_bid_kw=10, bid_step_kw=10) for name, terms in scenario.markets.items()
+    }
+    return replace(
+        scenario, markets=markets, **{"planning_rounds": 20, "devices_per_agent": count} | settings
+    )
 
 
 def by_device(results):
@@ -55,7 +63,9 @@ REVERSALS = np.tile(np.repeat([1.0, 0.0], [3, 5]), 12)
 
 
 @pytest.mark.parametrize(
-    ("up", "down"), [(1, 0), (0, 1), (REVERSALS, 1 - REVERSALS)], ids=["up all day", "down all day", "reversals"]
+    ("up", "down"),
+    [(1, 0), (0, 1), (REVERSALS, 1 - REVERSALS)],
+    ids=["up all day", "down all day", "reversals"],
 )
 def test_managed_two_hour_batteries_sell_most_of_their_power_round_the_clock(up, down, audit, tmp_path):
     scenario = managed(up, down)
@@ -68,19 +78,26 @@ def test_managed_two_hour_batteries_sell_most_of_their_power_round_the_clock(up,
 
 
 def test_later_activation_changes_no_earlier_recharge_trade():
-    before, after = (firmflex.run(managed(np.where(np.arange(96) < 40, 0.5, later), 0)) for later in (0.5, 1.0))
+    before, after = (
+        firmflex.run(managed(np.where(np.arange(96) < 40, 0.5, later), 0)) for later in (0.5, 1.0)
+    )
     moment = before.dispatch.time.unique()[40]
     earlier = [run.trades[run.trades.traded_at <= moment].reset_index(drop=True) for run in (before, after)]
     pd.testing.assert_frame_equal(*earlier)
     assert (earlier[0].market == "intraday").any() and not before.trades.equals(after.trades)
 
 
-@pytest.mark.parametrize("layout", [{}, {"devices_per_agent": 10, "agents_per_sub_aggregator": 2}], ids=["flat", "tree"])
+@pytest.mark.parametrize(
+    "layout", [{}, {"devices_per_agent": 10, "agents_per_sub_aggregator": 2}], ids=["flat", "tree"]
+)
 def test_planning_earns_more_and_leaves_no_device_worse_off_than_spot_only(layout):
     scenario = mixed(aggregator_fee=0.2, **layout)
     planned, spot_only = firmflex.run(scenario), firmflex.run(replace(scenario, markets={}))
     assert_delivered(planned, scenario)
-    assert planned.summary["profit_eur"] > firmflex.run(replace(scenario, joint_planning=False)).summary["profit_eur"]
+    assert (
+        planned.summary["profit_eur"]
+        > firmflex.run(replace(scenario, joint_planning=False)).summary["profit_eur"]
+    )
     gain_eur = by_device(planned).sub(by_device(spot_only), fill_value=0)
     assert gain_eur.min() >= -1e-9
     fee = planned.settlement.query("item == 'aggregator_fee'").amount_eur
@@ -90,8 +107,16 @@ def test_planning_earns_more_and_leaves_no_device_worse_off_than_spot_only(layou
 
 def test_bid_at_cost_covers_the_spot_profit_that_it_displaces():
     prices = np.tile(np.repeat([20.0, 100.0], 8), 6)
-    scenario = scenario_of(batteries(), market("fcr", price=[400] * 16 + [0] * 80, step_kw=100), prices=prices)
+    scenario = scenario_of(
+        batteries(), market("fcr", price=[400] * 16 + [0] * 80, step_kw=100), prices=prices
+    )
     sold, spot_only = firmflex.run(scenario), firmflex.run(replace(scenario, markets={}))
-    displaced_eur = sum(sign * run.schedules.groupby("time").power_kw.sum() @ prices for sign, run in ((1, spot_only), (-1, sold))) / 4000
+    displaced_eur = (
+        sum(
+            sign * run.schedules.groupby("time").power_kw.sum() @ prices
+            for sign, run in ((1, spot_only), (-1, sold))
+        )
+        / 4000
+    )
     bid = sold.bids.iloc[0]
     assert 100 < displaced_eur <= bid.price * bid.awarded_kw * 4 / 1000 < 400 * bid.awarded_kw * 4 / 1000

@@ -1,7 +1,6 @@
 """The agents that pool others."""
 
 from firmflex.agents.base import PartyAgent
-from firmflex.aggregation.assemble import Method
 from firmflex.protocols.aggregator import AggregatorSide, Policy
 from firmflex.protocols.clock import Clock
 from firmflex.protocols.exchange import Post

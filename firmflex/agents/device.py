@@ -15,4 +15,6 @@ class DeviceAgent(PartyAgent):
 
     def on_ready(self) -> None:
         for aggregator in self.side.aggregators:
-            self.start_errand(self.join(aggregator, Join(self._devices, self.side.balancing_groups, self.side.plans)))
+            self.start_errand(
+                self.join(aggregator, Join(self._devices, self.side.balancing_groups, self.side.plans))
+            )

@@ -48,6 +48,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from firmflex.containers.roll_call import Meeting
     from firmflex.files.results_folder import check_destination
     from firmflex.files.scenario import load_scenario
+    from firmflex.protocols.aggregator import Policy
     from firmflex.results import Results
 
     broker = BrokerAddress.parse(arguments.broker)
@@ -57,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> None:
     layout = Layout.of(scenario, arguments.containers)
     meeting = Meeting(broker, arguments.network, single_role.terms_of(scenario, layout), arguments.wait_s)
     if arguments.role == "aggregator":
-        _play(single_role.play_aggregator(meeting, layout, Method(arguments.method)))
+        _play(single_role.play_aggregator(meeting, layout, Policy.of(scenario, Method(arguments.method))))
     elif arguments.role == "devices":
         _play(single_role.play_devices(meeting, scenario, layout, (arguments.index or 1) - 1))
     else:

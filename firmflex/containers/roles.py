@@ -5,16 +5,14 @@ from functools import partial
 from firmflex.agents.aggregator import AggregatorAgent, SubAggregatorAgent
 from firmflex.agents.device import DeviceAgent
 from firmflex.agents.market import MARKET, OPERATOR, RECORDER, MarketAgent, OperatorAgent, RecorderAgent
-from firmflex.aggregation.assemble import Method
 from firmflex.connectors.simulated import SimulatedDevices, expected_and_true
 from firmflex.containers.layout import AGGREGATOR, Layout
 from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.published import marked, published_planner
-from firmflex.flexibility.group import StoreGroup
+from firmflex.flexibility.planning.group import PlanningGroup
 from firmflex.outcome import Delivery, Outcome
 from firmflex.protocols.agenda import Progress, play
 from firmflex.protocols.aggregator import Policy
-from firmflex.flexibility.planning.group import PlanningGroup
 from firmflex.protocols.clock import SimulatedClock
 from firmflex.protocols.device import DeviceSide
 from firmflex.scenario import Scenario

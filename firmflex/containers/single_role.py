@@ -4,7 +4,6 @@ from collections.abc import Callable
 from importlib import metadata
 
 from firmflex.agents.market import MARKET
-from firmflex.aggregation.assemble import Method
 from firmflex.containers.layout import AGGREGATOR, Layout, device_container
 from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.roles import MarketRole, add_aggregator, add_devices

@@ -99,7 +99,9 @@ class StoreGroup:
         return self._courses[:, SCHEDULE, self.columns(steps)].copy()
 
     def _situation(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, Present]:
-        return self.stores.table, self._courses, self.stores.initial_kwh, self._state_kwh, self._present
+        # The first steps come too soon for any trade, so their working point is the schedule.
+        present = self._present if self._present.open_column else Present(0, self.lead_steps)
+        return self.stores.table, self._courses, self.stores.initial_kwh, self._state_kwh, present
 
     def envelopes(
         self, direction: Direction, steps: range, energy_price_eur_per_mwh: FloatArray
@@ -168,7 +170,9 @@ class StoreGroup:
         now = step - self.first_step
         ahead = now + self.lead_steps
         self._state_kwh = state_kwh
-        for column in range(max(self._present.open_column, now), min(ahead + 1, len(self.steps))):
+        for column in range(
+            max(self._present.open_column, now, self.lead_steps), min(ahead + 1, len(self.steps))
+        ):
             fix_working_points(
                 self.stores.table, self._courses, state_kwh, now, column, self._prices, self._spread
             )

@@ -1,7 +1,7 @@
 """How a pool shares its gain, so that no device is worse off than with its spot-only plan.
 
-A device's gain is its pay less the pay at which it would break even. Those with a loss are made whole, and all
-who gained bear that in proportion. The aggregator's fee is a share of the gain that remains.
+A device's gain is its pay less the pay at which it would break even. Those with a loss are made whole, and
+all who gained bear that in proportion. The aggregator's fee is a share of the gain that remains.
 """
 
 from collections.abc import Mapping
@@ -36,7 +36,9 @@ class Gains:
 
 def gain_cents(payments: Mapping[str, IntArray], break_even_cents: IntArray) -> IntArray:
     """What a device is charged for its own errors is no loss that others make good."""
-    earned = [cents for item, cents in payments.items() if item != "imbalance" and not item.endswith("_shortfall")]
+    earned = [
+        cents for item, cents in payments.items() if item != "imbalance" and not item.endswith("_shortfall")
+    ]
     gain: IntArray = np.sum(earned, axis=0) - break_even_cents
     return gain
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from firmflex.aggregation.assemble import Method
 from firmflex.aggregation.book import Mix
+from firmflex.aggregation.joint import rounds_for
 from firmflex.aggregation.rounds import Assembly, optimal
 from firmflex.aggregation.size import Size
 from firmflex.market.bidding import Lot, bid_price, in_order_of_value, price_limit_eur_per_mwh
@@ -15,13 +16,12 @@ from firmflex.protocols import messages as m
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.market import is_market
 from firmflex.protocols.messages import Address
-from firmflex.aggregation.joint import rounds_for
-from firmflex.scenario import Scenario
 from firmflex.protocols.paying import Paying
 from firmflex.protocols.planning import Planning
 from firmflex.protocols.pool import Pool
 from firmflex.protocols.sourcing import Sourcing
 from firmflex.protocols.trading import Trading
+from firmflex.scenario import Scenario
 
 # How often refused shares are assembled anew before the bid shrinks to what is held.
 MOST_ATTEMPTS = 4
@@ -66,7 +66,9 @@ class AggregatorSide:
         schedule = await self._pool.plan(sender, plan)
         day, policy = self._pool.planned_day(plan.day), self._policy
         if policy.joint_planning and not day.sourcings and (self._pool.planners or day.roster.pools):
-            rounds = policy.planning_rounds or rounds_for(None if day.roster.pools else len(day.accounts.schedule_kw))
+            rounds = policy.planning_rounds or rounds_for(
+                None if day.roster.pools else len(day.accounts.schedule_kw)
+            )
             day.displaced_eur = await self._planning.plan(sender, plan.lots, rounds)
         return schedule
 

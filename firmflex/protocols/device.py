@@ -13,10 +13,10 @@ from firmflex.flexibility.envelope import CAP
 from firmflex.flexibility.group import Outlook
 from firmflex.flexibility.interface import Flexibility
 from firmflex.flexibility.ledger import HoldKey
+from firmflex.flexibility.planning.group import PlanningGroup
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.settlement import FUEL_AND_WEAR, cents
 from firmflex.protocols import messages as m
-from firmflex.flexibility.planning.group import PlanningGroup
 from firmflex.protocols.device_planning import DevicePlanning
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.messages import Address
@@ -105,16 +105,30 @@ class DeviceSide:
 
     def _offer(self, _: Address, call: m.CallForFlexibility) -> m.Offer | m.Done:
         """What a device has planned for is on offer whatever the price limit."""
-        product, group, energy_price, planned_kw = call.product, self.group, call.energy_price_eur_per_mwh, None
+        product, group, energy_price, planned_kw = (
+            call.product,
+            self.group,
+            call.energy_price_eur_per_mwh,
+            None,
+        )
         if isinstance(group, PlanningGroup):
-            lot = product.name, product.kind.direction, product.steps, (call.hold_minutes or 0) // STEP_MINUTES
+            lot = (
+                product.name,
+                product.kind.direction,
+                product.steps,
+                (call.hold_minutes or 0) // STEP_MINUTES,
+            )
             envelopes, planned_kw = group.planned_offer(*lot, energy_price)
         else:
             envelopes = group.envelopes(product.kind.direction, product.steps, energy_price)
         if call.price_limit_eur_per_mwh is not None:
             dear = envelopes.price_eur_per_mwh > call.price_limit_eur_per_mwh
             envelopes.table[dear if planned_kw is None else dear & (planned_kw.sum(axis=1) == 0), CAP] = 0
-        return m.Offer(envelopes, planned_kw) if planned_kw is not None or envelopes.table[:, CAP].any() else _DONE
+        return (
+            m.Offer(envelopes, planned_kw)
+            if planned_kw is not None or envelopes.table[:, CAP].any()
+            else _DONE
+        )
 
     def _reserve(self, sender: Address, reserve: m.Reserve) -> m.Accept | m.Refuse:
         product = reserve.product

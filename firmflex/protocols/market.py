@@ -69,6 +69,8 @@ class MarketSide(Desk):
 
     async def _plan(self, day: date) -> None:
         scenario, steps = self._scenario, self._horizon.steps_of(day)
-        markets = (scenario.market_as_seen(name, steps.start) for name in PRODUCT_KINDS if name in scenario.markets)
+        markets = (
+            scenario.market_as_seen(name, steps.start) for name in PRODUCT_KINDS if name in scenario.markets
+        )
         lots = [lot for market in markets for lot in announce(market, self._horizon, day)]
         await self._ask_pool(m.Plan(steps, scenario.outlook(steps.start), lots), m.Schedule)

@@ -14,12 +14,12 @@ from firmflex.arrays import FloatArray
 from firmflex.flexibility.envelope import Envelopes
 from firmflex.flexibility.group import Outlook
 from firmflex.flexibility.planning.terms import Adoption, Prospects, ReservePrices, Wishes
-from firmflex.market.sharing import Gains
 from firmflex.market.bidding import Lot
 from firmflex.market.curves import BidCurves
 from firmflex.market.products import Product
 from firmflex.market.records import Activation, Bid, WorkingPoint
 from firmflex.market.settlement import Tariff
+from firmflex.market.sharing import Gains
 
 
 class Address(NamedTuple):
@@ -381,7 +381,7 @@ class BreakEven(Body):
 
 
 class Payout(Body):
-    """Tells a sub-aggregator to pay, with these shares of each device's gain going to losses and as the fee."""
+    """Tells a sub-aggregator to pay, with these shares of each gain going to losses and as the fee."""
 
     tariff: Tariff
     levy: float

@@ -46,11 +46,15 @@ class Paying:
         if steps not in self._gain_cents:
             await self._gains(sender, m.GainRequest(payout.tariff))
         day = pool.planned_day(steps)
-        cents = day.accounts.payments(payout.tariff) | transfers(self._gain_cents.pop(steps), payout.levy, payout.fee)
+        cents = day.accounts.payments(payout.tariff) | transfers(
+            self._gain_cents.pop(steps), payout.levy, payout.fee
+        )
         payments = {item: amounts.tolist() for item, amounts in cents.items()}
         requests: list[tuple[list[Address], AnyBody]] = [(day.roster.pools, payout)]
         for agent, rows in day.roster.rows.items():
-            requests.append(([agent], m.Payment(steps, {item: amounts[rows] for item, amounts in payments.items()})))
+            requests.append(
+                ([agent], m.Payment(steps, {item: amounts[rows] for item, amounts in payments.items()}))
+            )
         replies = await pool.line.ask(day.roster, requests)
         paid = Counter({item: sum(amounts) for item, amounts in payments.items()})
         activated_kw = day.accounts.activated_kw(pool.groups_of(day.roster))
@@ -62,7 +66,11 @@ class Paying:
         return m.Paid(dict(paid), activated_kw)
 
 
-def _add_activated(total: dict[str, dict[str, FloatArray]], more: dict[str, dict[str, FloatArray]], steps: int) -> None:
+def _add_activated(
+    total: dict[str, dict[str, FloatArray]], more: dict[str, dict[str, FloatArray]], steps: int
+) -> None:
     for group, products in more.items():
         own = total.setdefault(group, {})
-        own |= {name: own.get(name, 0) + power for name, power in products.items() if power.shape == (2, steps)}
+        own |= {
+            name: own.get(name, 0) + power for name, power in products.items() if power.shape == (2, steps)
+        }

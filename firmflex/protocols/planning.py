@@ -18,7 +18,10 @@ _log = logging.getLogger(__name__)
 
 
 class Planning:
-    """Only members that said so on joining take part. One that fails or falls silent drops out for the day."""
+    """Only members that said so on joining take part.
+
+    One that fails or falls silent drops out for the day.
+    """
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -32,7 +35,10 @@ class Planning:
         }
 
     async def plan(self, sender: Address, lots: list[Lot], rounds: int) -> dict[Product, float]:
-        """Plan a day for the best-paid lot of each direction and block. Returns the EUR that each displaces."""
+        """Plan a day for the best-paid lot of each direction and block.
+
+        Returns the EUR that each displaces.
+        """
         best: dict[tuple[int, int], Lot] = {}
         for lot in sorted(lots, key=lambda lot: best_price(lot, 0.0)):
             if best_price(lot, 0.0) > 0:
@@ -52,13 +58,17 @@ class Planning:
                 adoption = (await self._adopt(sender, m.AdoptPlan(prospects.steps, end.value))).adoption
                 break
         if adoption.fallbacks:
-            _log.warning("%d devices could not plan for reserve, and keep their spot plan.", adoption.fallbacks)
+            _log.warning(
+                "%d devices could not plan for reserve, and keep their spot plan.", adoption.fallbacks
+            )
         return dict(zip((lot.product for lot in chosen), adoption.displaced_eur.tolist(), strict=True))
 
     async def _ask(self, day: range, body: AnyBody) -> list[AnyBody]:
         replies = await self._pool.line.ask(self._pool.planned_day(day).roster, [(self._taking_part, body)])
         self._taking_part = [
-            member for member in self._taking_part if member in replies and not isinstance(replies[member], m.Failure)
+            member
+            for member in self._taking_part
+            if member in replies and not isinstance(replies[member], m.Failure)
         ]
         return [replies[member] for member in self._taking_part]
 

@@ -1,7 +1,6 @@
 """What every aggregator does for its members, whether it sells to markets or to another aggregator."""
 
 import asyncio
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np

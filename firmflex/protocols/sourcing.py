@@ -65,9 +65,13 @@ class Sourcing:
             caps[:, ROOM] = AMPLE_ROOM
             for rows, planned_kw in planned:
                 caps[rows, CAP] = planned_kw
-            envelopes = Envelopes.stack([Envelopes(caps, envelopes.price_eur_per_mwh), envelopes], self._steps)
+            envelopes = Envelopes.stack(
+                [Envelopes(caps, envelopes.price_eur_per_mwh), envelopes], self._steps
+            )
         if (absurd := envelopes.absurd()).any():
-            _log.warning("%d offers for %s have absurd values and are dropped.", absurd.sum(), self.product.name)
+            _log.warning(
+                "%d offers for %s have absurd values and are dropped.", absurd.sum(), self.product.name
+            )
             envelopes.table[absurd, CAP] = 0
         self._book, self._devices_offering = OfferBook(envelopes), first
 

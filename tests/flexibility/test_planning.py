@@ -95,15 +95,15 @@ def test_no_activation_of_planned_firm_or_managed_reserve_breaks_a_limit(
     assert stores.excess(power_kw).max() < 1e-6
 
 
-def test_idle_battery_charges_ahead_of_a_well_paid_block_and_names_what_that_costs():
+def test_idle_battery_fills_up_for_a_well_paid_block_and_names_what_that_costs():
     group, windows = planning_group([battery(efficiency=0.9)]), blocks(DAY, DAY.first_day)
     displaced_eur = plan(group, windows, {"afrr_pos": [0, 0, 100, 0, 0, 0]}, rounds=60)
     share_kw = sell_all(group, "afrr_pos", windows[2])
     group.finish_plan(DAY.steps)
     states_kwh = group.stores.states_kwh(group.schedule_kw(DAY.steps))[0]
-    # Part of the charging falls into the block, where not charging is reserve without losses.
-    assert states_kwh[31] > 12 and states_kwh[47] > 0.99 * 20
-    assert share_kw.mean() >= 20 * 0.9 / 4 * 0.99
+    # It charges within the block, since not charging is reserve without losses.
+    assert states_kwh[47] > 0.99 * 20
+    assert share_kw.min() >= 20 / 0.9 / 4 * 0.99
     given_up_eur = -(group.schedule_kw(DAY.steps) * 50).sum() / 4000
     assert 0 < given_up_eur <= displaced_eur[0] + 1e-9 < 1.2 * given_up_eur
 

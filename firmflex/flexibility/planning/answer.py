@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from firmflex.arrays import BoolArray, FloatArray, IntArray
 from firmflex.flexibility.compiled import inner, kernel
 from firmflex.flexibility.planning import newton
-from firmflex.flexibility.planning.newton import BAND, DRAW, FEED, POINT_SIZE, RESERVE
+from firmflex.flexibility.planning.newton import BAND, DRAW, FEED, POINT_SIZE, RESERVE, SPLIT
 from firmflex.flexibility.planning.stages import (
     ABOVE,
     ADDED,
@@ -46,6 +46,7 @@ class Day(NamedTuple):
     first: int
     calendar: IntArray
     hold_steps: IntArray
+    symmetric: bool
     usual_price: float
 
 
@@ -72,6 +73,8 @@ def _read_off(
             out[SPAN, step] = span = stretch[ABOVE] + stretch[BELOW]
             for way in range(3):
                 out[way, step] = span * point[t, RESERVE + way]
+            if stages[t, BAND, SPLIT]:
+                out[0, step], out[2, step] = out[0, step] + out[2, step], 0.0
 
 
 @kernel
@@ -112,7 +115,17 @@ def answer_rows(
         _units(stretches, units)
         for state in range(3):
             initial[state] = day.initial[row, state] / units[1]
-        build_stages(stretches, day.calendar, prices, patterns[row], day.hold_steps, units, point, stages)
+        build_stages(
+            stretches,
+            day.calendar,
+            prices,
+            patterns[row],
+            day.hold_steps,
+            day.symmetric,
+            units,
+            point,
+            stages,
+        )
         if cold[row]:
             newton.start(stages, initial, point, COLD_BARRIER * day.usual_price)
         most_steps = MOST_COLD_STEPS if cold[row] else MOST_WARM_STEPS

@@ -85,6 +85,7 @@ class PlanningGroup(ManagedGroup):
             start,
             layers,
             hold_steps,
+            any(one.direction is Direction.BOTH for one in prospects.prospects),
             price,
         )
         has_state = (stores.per_kw_drawn + stores.per_kw_fed).max(axis=1) > 0
@@ -160,7 +161,7 @@ class PlanningGroup(ManagedGroup):
             rows = rows & (
                 self._income_eur(plan_kw, later) >= self._income_eur(old[:, SCHEDULE], later) - 1e-9
             )
-        course[rows, SCHEDULE] = plan_kw[rows]
+        course[rows, SCHEDULE] = course[rows, WORKING] = plan_kw[rows]
         course[rows, PLANNED] = states_after(self._rest(start, self._state_before(start)), plan_kw)[rows]
         firm = rows.copy()
         over_rows(check_rows, len(self), *self._situation(), start, self.lead_steps, firm)

@@ -10,11 +10,14 @@ import numpy as np
 from firmflex.arrays import FloatArray
 from firmflex.flexibility.compiled import inner
 
-CONTROLS, STATES, LIMITS = 5, 3, 12
+CONTROLS, STATES, LIMITS = 5, 3, 13
 FEED, DRAW, RESERVE = 0, 1, 2
 # A stage is 8 rows over (controls, states, constant). The first three give the states after it from
 # those before. The next three, times the controls, stay below their constant. COST prices the controls.
-# BAND has the least and the greatest state, and the weight of the stage's reserve in the pull.
+# BAND has the least and the greatest state, and the weight of the stage's reserve in the pull. Where its
+# column SPLIT is not zero, the last control is the upward reserve that comes from not drawing. It is then at
+# most SPLIT times the drawing, and feels the pull together with the rest of the upward reserve.
+SPLIT, SPARED = 3, 4
 POWER_ROWS, COST, BAND = 3, 6, 7
 # A point has, for each stage, the controls, then a slack and a dual for each limit.
 SLACK, DUAL, POINT_SIZE = CONTROLS, CONTROLS + LIMITS, CONTROLS + 2 * LIMITS
@@ -34,6 +37,7 @@ def _limits(stage: FloatArray, values: FloatArray, out: FloatArray) -> None:
             total += stage[POWER_ROWS + row, control] * values[control]
         out[5 + row] = total
     out[8], out[9], out[10], out[11] = values[6] - values[5], values[5] + values[7], -values[6], -values[7]
+    out[12] = values[SPARED] - stage[BAND, SPLIT] * values[DRAW] if stage[BAND, SPLIT] else 0.0
 
 
 @inner
@@ -63,6 +67,7 @@ def _residuals(stages: FloatArray, initial: FloatArray, point: FloatArray, out: 
         residual[9] -= stage[BAND, 1] + GIVE
         residual[10] -= GIVE
         residual[11] -= GIVE
+        residual[12] -= GIVE if stage[BAND, SPLIT] else 1.0
         for limit in range(LIMITS):
             residual[limit] += point[t, SLACK + limit]
 
@@ -109,6 +114,15 @@ def _sweep_back(
             system[i, 8] += (
                 a * slope[5] + b * slope[6] + c * slope[7] - slope[i] + stage[COST, i] + held * point[t, i]
             )
+        if stage[BAND, SPLIT]:
+            split, held = stage[BAND, SPLIT], pull * stage[BAND, 2]
+            system[DRAW, DRAW] += curve[12] * split * split
+            system[DRAW, SPARED] -= curve[12] * split
+            system[RESERVE, SPARED] += held
+            system[SPARED, SPARED] += curve[12]
+            system[DRAW, 8] -= slope[12] * split
+            system[RESERVE, 8] += held * point[t, SPARED]
+            system[SPARED, 8] += slope[12] + held * point[t, RESERVE]
         for pivot in range(CONTROLS):
             inverse = 1 / max(system[pivot, pivot], 1e-9)
             for j in range(9):
@@ -185,6 +199,9 @@ def follow_path(
     for t in range(len(stages)):
         for control in range(RESERVE, CONTROLS):
             stages[t, COST, control] -= pull * stages[t, BAND, 2] * point[t, control]
+        if stages[t, BAND, SPLIT]:
+            stages[t, COST, RESERVE] -= pull * stages[t, BAND, 2] * point[t, SPARED]
+            stages[t, COST, SPARED] -= pull * stages[t, BAND, 2] * point[t, RESERVE]
     residuals, step = np.empty((len(stages), LIMITS)), np.empty((len(stages), POINT_SIZE))
     rules, cost = np.empty((len(stages), CONTROLS, 9)), np.inf
     for _ in range(most_steps):

@@ -8,7 +8,17 @@ from firmflex.arrays import FloatArray, IntArray
 from firmflex.devices.stores import FEED_COST, KEEP, MAX_KW, MIN_KW, PER_KW_DRAWN, PER_KW_FED
 from firmflex.flexibility.compiled import inner
 from firmflex.flexibility.firmness import FROZEN, SCHEDULE
-from firmflex.flexibility.planning.newton import BAND, CONTROLS, COST, DRAW, FEED, POWER_ROWS, RESERVE
+from firmflex.flexibility.planning.newton import (
+    BAND,
+    CONTROLS,
+    COST,
+    DRAW,
+    FEED,
+    POWER_ROWS,
+    RESERVE,
+    SPARED,
+    SPLIT,
+)
 from firmflex.flexibility.schedule import gain
 
 # The layers of a calendar, by step: the number of the step's block and of the block whose lead time it lies
@@ -82,12 +92,26 @@ def _use(stretch: FloatArray, power: float, change: float) -> float:
 
 
 @inner
+def _split_upward(stretch: FloatArray, scale: float, stage: FloatArray) -> None:
+    """Not drawing takes less from a lossy store than feeding does, so charging helps to hold reserve.
+
+    Where no market wants symmetric reserve, that control is free to stand for this cheaper part.
+    """
+    stage[1, RESERVE], stage[1, SPARED], stage[2, SPARED] = stretch[FED] * scale, stretch[DRAWN] * scale, 0.0
+    # Otherwise feeding and drawing at once would pass for charging.
+    stage[1, FEED] = (stretch[FED] - stretch[DRAWN]) * scale * stage[POWER_ROWS + 1, FEED]
+    stage[BAND, SPLIT], stage[COST, SPARED] = stage[POWER_ROWS + 2, DRAW], stage[COST, RESERVE]
+    stage[POWER_ROWS + 1, DRAW] = stage[POWER_ROWS + 1, SPARED] = stage[POWER_ROWS + 2, SPARED] = 0.0
+
+
+@inner
 def build_stages(
     stretches: FloatArray,
     calendar: IntArray,
     reserve_prices: FloatArray,
     pattern: int,
     hold_steps: IntArray,
+    symmetric: bool,
     units: FloatArray,
     point: FloatArray,
     out: FloatArray,
@@ -152,3 +176,6 @@ def build_stages(
         stage[BAND, 0] = max(stretch[LEAST] / units[1], -1e6)
         stage[BAND, 1] = min(stretch[MOST] / units[1], 1e6)
         stage[BAND, 2] = holding * span / units[0]
+        lossy = feed > 0 and draw > 0 and stretch[FED] > stretch[DRAWN] > 0
+        if holding and lossy and power < 0.05 * span and not (managed or symmetric):
+            _split_upward(stretch, span / units[1], stage)

@@ -79,7 +79,9 @@ class Wishes:
 
     def is_valid(self, steps: int) -> bool:
         fits = self.power_kw.shape == (len(WAYS), steps) and self.span_kw.shape == (steps,)
-        return fits and 0 <= self.span_kw.min() <= self.span_kw.max() < 1e12 and abs(self.power_kw).max() < 1e12
+        return (
+            fits and 0 <= self.span_kw.min() <= self.span_kw.max() < 1e12 and abs(self.power_kw).max() < 1e12
+        )
 
     def __add__(self, other: "Wishes") -> "Wishes":
         return Wishes(self.power_kw + other.power_kw, self.span_kw + other.span_kw)
