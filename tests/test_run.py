@@ -41,6 +41,7 @@ def big_batteries(activation=1.0):
     return scenario_of(
         devices,
         market("afrr_pos", price=price, activation=activation, energy_price=50 + 2 * price, step_kw=1000),
+        joint_planning=False,
     )
 
 
@@ -146,7 +147,7 @@ def test_capacity_lost_at_one_gate_is_sold_at_the_next():
     results = {DAY.first_day - timedelta(days=1): np.full(6, 12.0), DAY.first_day: np.zeros(6)}
     lost = market("afrr_pos", capacity_price=None, results=results)
     bids = (
-        firmflex.run(scenario_of([battery()], lost, market("mfrr_pos")))
+        firmflex.run(scenario_of([battery()], lost, market("mfrr_pos"), joint_planning=False))
         .bids.groupby("product")
         .sum(numeric_only=True)
     )

@@ -111,7 +111,7 @@ def build_stages(
     reserve_prices: FloatArray,
     pattern: int,
     hold_steps: IntArray,
-    symmetric: bool,
+    unsplit: bool,
     units: FloatArray,
     point: FloatArray,
     out: FloatArray,
@@ -177,5 +177,5 @@ def build_stages(
         stage[BAND, 1] = min(stretch[MOST] / units[1], 1e6)
         stage[BAND, 2] = holding * span / units[0]
         lossy = feed > 0 and draw > 0 and stretch[FED] > stretch[DRAWN] > 0
-        if holding and lossy and power < 0.05 * span and not (managed or symmetric):
+        if holding and lossy and power < 0.05 * span and not (managed or unsplit):
             _split_upward(stretch, span / units[1], stage)
