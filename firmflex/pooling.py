@@ -23,6 +23,9 @@ from firmflex.market.tenders import energy_price
 from firmflex.market.terms import ReserveMarket
 from firmflex.outcome import Outcome
 from firmflex.scenario import Scenario
+from firmflex.sites.beside import Beside
+from firmflex.sites.figures import site_figures
+from firmflex.sites.group import SiteGroup
 from firmflex.timeline import STEP_MINUTES, STEP_SECONDS, Horizon, step_at
 
 MOST_PASSES = 3
@@ -88,7 +91,13 @@ def model_group(scenario: Scenario, fleet: Fleet, choice: Choice) -> ModelGroup:
     )
 
 
-def largest_kw(scenario: Scenario, group: Flexibility, product: Product, method: Method) -> float:
+def site_groups(scenario: Scenario) -> list[SiteGroup]:
+    """The sites on their cheapest schedules. They offer firmly, whatever the model."""
+    plans, outlook = scenario.portfolio().plans(scenario.day_ahead_eur_per_mwh), spot_outlook(scenario)
+    return [SiteGroup(plan, outlook.first_step, outlook) for plan in plans]
+
+
+def largest_kw(scenario: Scenario, group: Flexibility | Beside, product: Product, method: Method) -> float:
     """The power of the largest product. The group holds no share of it afterwards."""
     paid = energy_price(_market(scenario, product), scenario.horizon.columns(product.steps))
     power_kw, _, _ = _fill(group, product, paid, Size(), method, np.zeros((len(group), len(product.steps))))
@@ -109,17 +118,19 @@ def pool_product(
     scenario: Scenario, product: Product, power_kw: float | None, method: Method, model: str = "firm"
 ) -> Outcome:
     """The largest product, or the cheapest of a given power, as one fully awarded bid."""
-    choice, types = Choice.parse(model), [device.type for device in scenario.devices]
+    singles = scenario.without_sites()
+    choice, types = Choice.parse(model), [device.type for device in singles.devices]
     if power_kw is not None and not 0 < power_kw < math.inf:
         raise InputError(Problem("power_kw", f"{power_kw:g} is not a positive number"))
     horizon, kind = scenario.horizon, product.kind
-    fleet, columns = build_fleet(scenario.devices, scenario.series, horizon), horizon.columns(product.steps)
+    fleet, columns = build_fleet(singles.devices, scenario.series, horizon), horizon.columns(product.steps)
     prices, market, firm = scenario.day_ahead_eur_per_mwh, _market(scenario, product), choice.firm(types)
-    group = (
+    stores = (
         StoreGroup(fleet.stores, horizon.steps.start, spot_outlook(scenario), fleet.own_plan_kw)
         if firm
-        else model_group(scenario, fleet, choice)
+        else model_group(singles, fleet, choice)
     )
+    group = Beside(stores, sites := site_groups(scenario))
     size = Size(max_kw=power_kw or math.inf)
     reserved_kw = np.zeros((len(group), len(horizon.steps)))
     found_kw, cost, figures = _fill(
@@ -136,28 +147,36 @@ def pool_product(
         if kind.reserve
         else prices[columns].mean() + kind.direction.sign * cost
     )
+    schedule_kw = group.device_schedules_kw()
+    reserved = {product.name: group.device_shares_kw(_key(product), product.steps, reserved_kw)}
     return Outcome(
         title=scenario.title,
         horizon=horizon,
         day_ahead_eur_per_mwh=prices,
-        device_ids=fleet.ids,
-        device_types=types,
-        schedule_kw=group.schedule_kw(horizon.steps),
-        reserved_kw={product.name: reserved_kw},
+        device_ids=[device.id for device in scenario.devices],
+        device_types=[device.type for device in scenario.devices],
+        schedule_kw=schedule_kw,
+        reserved_kw=reserved,
         bids=[Bid(product, found_kw, float(price), found_kw, float(price))],
-        warnings=[*choice.warnings(types), *fleet.warnings],
+        warnings=[
+            *choice.warnings(types),
+            *fleet.warnings,
+            *(text for site in sites for text in site.plan.warnings),
+        ],
         figures={
             **choice.figures(types),
             "method": method.value,
             "power_kw": round(found_kw, 6),
             "cost_eur_per_mwh": round(cost, 6),
             **figures,
+            **({"sites_cost_eur": round(sum(site.plan.cost_eur for site in sites), 6)} if sites else {}),
+            **site_figures(scenario.devices, schedule_kw, reserved),
         },
     )
 
 
 def _fill(
-    group: Flexibility,
+    group: Flexibility | Beside,
     product: Product,
     energy_price: FloatArray,
     size: Size,

@@ -12,6 +12,8 @@ from firmflex.market.calendar import on_the_eve
 from firmflex.market.forecast import PriceForecast
 from firmflex.market.rules import Rules
 from firmflex.market.terms import ReserveMarket
+from firmflex.sites.description import SiteTerms, site_by_site
+from firmflex.sites.portfolio import Portfolio
 from firmflex.timeline import STEP_MINUTES, Horizon
 
 
@@ -29,6 +31,7 @@ class Scenario:
     """A fleet, its markets and the days to play. `load_scenario` makes one from a YAML file.
 
     Prices, series and sessions are the outcomes. `balancing_groups` gives a device's group by its id.
+    `devices` is put in order: the single ones first, then those of each site.
     """
 
     horizon: Horizon
@@ -53,6 +56,18 @@ class Scenario:
     rules: Rules = field(default_factory=Rules)
     forecasts: Forecasts = field(default_factory=Forecasts)
     balancing_groups: Mapping[str, str] = field(default_factory=dict)
+    sites: Sequence[SiteTerms] = ()
+    feeders: Sequence[SiteTerms] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "devices", site_by_site(self.devices))
+
+    def without_sites(self) -> "Scenario":
+        singles = [device for device in self.devices if not device.at_site]
+        return replace(self, devices=singles, sites=(), feeders=())
+
+    def portfolio(self) -> Portfolio:
+        return Portfolio(self.devices, self.sites, self.feeders, self.series, self.horizon)
 
     @property
     def lead_steps(self) -> int:

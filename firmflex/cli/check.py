@@ -22,7 +22,9 @@ def execute(arguments: argparse.Namespace) -> None:
     from firmflex.files.scenario import load_scenario
 
     scenario = load_scenario(arguments.scenario)
-    warnings = build_fleet(scenario.devices, scenario.series, scenario.horizon).warnings
+    warnings = build_fleet(scenario.without_sites().devices, scenario.series, scenario.horizon).warnings
+    for plan in scenario.portfolio().plans(scenario.day_ahead_eur_per_mwh):
+        warnings += plan.warnings
     for line in overview(scenario):
         print(_printable(line))
     for warning in warnings[:MOST_WARNINGS_SHOWN]:

@@ -5,10 +5,11 @@ runs, which is why results do not depend on it.
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from firmflex.protocols.messages import Address
 from firmflex.scenario import Scenario
+from firmflex.sites.description import site_rows
 
 AGGREGATOR = Address("aggregator", "aggregator")
 # Beyond this many devices, an agent for each costs more than a simulation gains from it.
@@ -21,15 +22,17 @@ MOST_POOLS_OF_AN_AGGREGATOR = 10
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """`rows` gives each device agent's devices. `parents` gives the aggregator of every member."""
+    """`rows` and `sites` give each agent's devices. `parents` gives the aggregator of every member."""
 
     rows: dict[Address, range]
     parents: dict[Address, Address]
     containers: int = 1
+    sites: dict[Address, range] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, containers: int) -> "Layout":
-        count = len(scenario.devices)
+        sites = site_rows(scenario.devices)
+        count = len(scenario.devices) - sum(map(len, sites))
         large = count > MOST_SINGLE_AGENTS
         size = scenario.devices_per_agent or (DEVICES_PER_ARRAY_AGENT if large else 1)
         fan = scenario.agents_per_sub_aggregator or (AGENTS_PER_SUB_AGGREGATOR if large and size > 1 else 0)
@@ -42,6 +45,9 @@ class Layout:
             layout.parents[agent] = Address(f"pool-{branch:07d}", container) if fan else AGGREGATOR
         if fan:
             layout._pool_up(list(dict.fromkeys(layout.parents.values())))
+        for number, rows in enumerate(sites):
+            agent = Address(f"site-{number:07d}", device_container(number % containers))
+            layout.sites[agent], layout.parents[agent] = range(rows[0], rows[-1] + 1), AGGREGATOR
         return layout
 
     def _pool_up(self, pools: list[Address], level: int = 2) -> None:

@@ -20,6 +20,7 @@ from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.roles import MarketRole, add_aggregator, add_devices
 from firmflex.errors import FirmFlexError
 from firmflex.outcome import Outcome
+from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.messages import Address
 from firmflex.scenario import Scenario
 
@@ -100,7 +101,7 @@ class Lockstep:
             aggregator, market = (MqttContainer(at.container, network, broker) for at in (AGGREGATOR, MARKET))
             devices = _CoupledContainer(network, broker, layout, self._coupling)
             warnings = add_devices(devices, scenario, layout)
-            add_aggregator(aggregator, layout, Method.OPTIMAL)
+            add_aggregator(aggregator, layout, Policy.of(scenario, Method.OPTIMAL))
             role = MarketRole(market, scenario, layout)
             async with aggregator, market, devices:
                 return await role.play(warnings, self._pause)

@@ -9,6 +9,7 @@ from firmflex.connectors.simulated import SimulatedDevices, expected_and_true
 from firmflex.containers.layout import AGGREGATOR, Layout
 from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.published import marked, published_planner
+from firmflex.containers.sites import add_sites
 from firmflex.flexibility.planning.group import PlanningGroup
 from firmflex.outcome import Delivery, Outcome
 from firmflex.protocols.agenda import Progress, play
@@ -16,6 +17,7 @@ from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.clock import SimulatedClock
 from firmflex.protocols.device import DeviceSide
 from firmflex.scenario import Scenario
+from firmflex.sites.figures import site_figures
 
 # In a simulation these only end a wait for an agent that is gone, so they allow for a very busy machine.
 DEVICE_PATIENCE_S = 300.0
@@ -44,7 +46,7 @@ def add_devices(container: MqttContainer, scenario: Scenario, layout: Layout) ->
             sub_aggregator = SubAggregatorAgent(pool.agent, container.post, clock, DEVICE_PATIENCE_S, members)
             sub_aggregator.answer_to(layout.parents[pool])
             container.add(sub_aggregator)
-    return fleet.warnings
+    return fleet.warnings + add_sites(container, scenario, layout, clock)
 
 
 def add_aggregator(container: MqttContainer, layout: Layout, policy: Policy) -> None:
@@ -62,7 +64,9 @@ class MarketRole:
         post, clock = container.post, self._clock
         self._market = MarketAgent(post, clock, scenario, AGGREGATOR, MARKET_PATIENCE_S)
         self._operator = OperatorAgent(post, clock, scenario, AGGREGATOR, MARKET_PATIENCE_S)
-        self._recorder = RecorderAgent(post, clock, scenario.horizon, layout.rows, DEVICE_PATIENCE_S)
+        self._recorder = RecorderAgent(
+            post, clock, scenario.horizon, layout.rows | layout.sites, DEVICE_PATIENCE_S
+        )
         for agent in (self._market, self._operator, self._recorder):
             container.add(agent)
 
@@ -91,7 +95,8 @@ class MarketRole:
             ),
             # Sorted, since their order would otherwise tell which container had which device.
             warnings=sorted(warnings),
-            figures={"device_agents": len(self._layout.rows)}
+            figures={"device_agents": len(self._layout.rows) + len(self._layout.sites)}
+            | site_figures(scenario.devices, recorder.schedule_kw, recorder.reserved_kw)
             | recorder.figures
             | ({"gap": max(market.gaps)} if market.gaps else {}),
         )

@@ -28,7 +28,9 @@ def unpack(packed: bytes) -> Scenario:
 def fingerprint(scenario: Scenario) -> str:
     """The same for the same content, wherever its files lie."""
     devices = [replace(device, place="") for device in scenario.devices]
-    return hashlib.sha256(pack(replace(scenario, title="", devices=devices))).hexdigest()
+    sites, feeders = ([replace(one, place="") for one in own] for own in (scenario.sites, scenario.feeders))
+    bare = replace(scenario, title="", devices=devices, sites=sites, feeders=feeders)
+    return hashlib.sha256(pack(bare)).hexdigest()
 
 
 def _plain(value: Any) -> Any:

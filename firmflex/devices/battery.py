@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from firmflex.devices.fittings import INVERTER, LOSS, LOSS_IN_PART, fill_loss, fit_inverter
 from firmflex.devices.kinds import DeviceType, Key, Rule, Settings
+from firmflex.devices.rules import CHARGING
 from firmflex.devices.stores import Stores
 from firmflex.timeline import STEP_HOURS
 
@@ -31,6 +33,8 @@ def _fill(settings: Settings, stores: Stores) -> None:
     stores.initial_kwh[:] = capacity[:, 0] * settings["soc"][:, 0]
     stores.min_kw[:] = -settings["power_kw"]
     stores.max_kw[:] = settings["power_kw"]
+    fit_inverter(settings, stores)
+    fill_loss(settings, stores)
     stores.low_kwh[:] = capacity * settings["min_soc"]
     stores.high_kwh[:] = capacity * settings["max_soc"]
     target = capacity[:, 0] * settings["final_soc"][:, 0]
@@ -44,7 +48,10 @@ BATTERY = DeviceType(
         *CELL_KEYS,
         Key("soc", "share", "State of charge at the start", most=1, varies=False),
         Key("final_soc", "share", "Least state of charge at the end", default="soc", most=1, varies=False),
+        LOSS,
+        INVERTER,
     ),
     fill=_fill,
-    rules=(BAND_IN_ORDER,),
+    rules=(BAND_IN_ORDER, LOSS_IN_PART),
+    running_rules=CHARGING,
 )

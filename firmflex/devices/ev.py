@@ -3,7 +3,9 @@
 import numpy as np
 
 from firmflex.devices.battery import BAND_IN_ORDER, CELL_KEYS, fill_cells
+from firmflex.devices.fittings import INVERTER, fit_inverter
 from firmflex.devices.kinds import DeviceType, Key, Session, Settings
+from firmflex.devices.rules import CHARGING
 from firmflex.devices.stores import Stores
 
 
@@ -12,6 +14,7 @@ def _fill(settings: Settings, stores: Stores) -> None:
     for row, sessions in enumerate(settings.sessions):
         for session in sessions:
             _plug_in(settings, stores, row, session)
+    fit_inverter(settings, stores)
 
 
 def _plug_in(settings: Settings, stores: Stores, row: int, session: Session) -> None:
@@ -30,7 +33,8 @@ def _plug_in(settings: Settings, stores: Stores, row: int, session: Session) -> 
     stores.keep[row, first] = 0
     stores.inflow_kwh[row, first] = arrival_kwh
     # A car that stays beyond the horizon needs only what it cannot charge afterwards.
-    later_kwh = (leave - stop) * settings["power_kw"][row, first] * stores.per_kw_drawn[row, first]
+    charger_kw = min(settings["power_kw"][row, first], settings[INVERTER.name][row, 0])
+    later_kwh = (leave - stop) * charger_kw * stores.per_kw_drawn[row, first]
     target_kwh = capacity * min(session.target_soc, settings["max_soc"][row, first])
     stores.low_kwh[row, stop - 1] = max(stores.low_kwh[row, stop - 1], target_kwh - later_kwh)
 
@@ -41,8 +45,10 @@ EV = DeviceType(
         Key("power_kw", "kW", "Most charging power"),
         Key("discharge_kw", "kW", "Most power fed to the grid", default=0),
         *CELL_KEYS,
+        INVERTER,
     ),
     fill=_fill,
     rules=(BAND_IN_ORDER,),
     has_sessions=True,
+    running_rules=CHARGING,
 )

@@ -29,8 +29,11 @@ class Fleet:
     warnings: list[str]
 
 
-def build_fleet(devices: Sequence[Device], series: Mapping[str, FloatArray], horizon: Horizon) -> Fleet:
+def build_fleet(
+    devices: Sequence[Device], series: Mapping[str, FloatArray], horizon: Horizon, *, at_site: bool = False
+) -> Fleet:
     """Types, keys and series names must be known ones. Values out of range raise an `InputError`."""
+    refuse(() if at_site else _at_sites(devices))
     stores = Stores.blank(len(devices), len(horizon.steps))
     problems: list[Problem] = []
     warnings: list[str] = []
@@ -51,6 +54,14 @@ def build_fleet(devices: Sequence[Device], series: Mapping[str, FloatArray], hor
     refuse(_broken_plans(devices, stores, own_plans, horizon))
     _keep_clear_of_limits(stores)
     return Fleet([device.id for device in devices], stores, own_plans, warnings)
+
+
+def _at_sites(devices: Sequence[Device]) -> Iterator[Problem]:
+    """Planning such a device alone would ignore its rules and its site's limits."""
+    never_alone = {name for name, kind in device_types().items() if kind.needs_site}
+    for device in (device for device in devices if device.at_site or device.type in never_alone):
+        cause = "it must be planned with a site, but is taken for a single device here"
+        yield Problem(_place(device), cause, "Give it a site, and use pool, run, flex or compare")
 
 
 def _keep_clear_of_limits(stores: Stores) -> None:
@@ -163,7 +174,10 @@ class _Group:
         stores.low_kwh[:] -= overlap
         lowered, raised = stores.move_limits_into_reach()
         if self.kind.unmet_demand:
-            for row, column in _firsts((raised > NOTICEABLE_KWH) & (stores.high_kwh > NOTICEABLE_KWH)):
+            # A store that counts downward runs dry above zero, and any other below.
+            dry = (raised > NOTICEABLE_KWH) & (stores.high_kwh > NOTICEABLE_KWH) & (stores.per_kw_fed > 0)
+            dry |= (lowered > NOTICEABLE_KWH) & (stores.low_kwh < -NOTICEABLE_KWH)
+            for row, column in _firsts(dry):
                 cause = f"the heat demand cannot be met at {_when(self.horizon, column)}"
                 self.problems.append(Problem(_place(self.devices[row]), cause, self.kind.unmet_demand))
         moved = overlap + lowered + raised

@@ -24,6 +24,10 @@ class NamedSeries:
             self._labels[name] = self._load(name)
         return self._labels[name]
 
+    def define(self, name: str, values: FloatArray) -> None:
+        """Add a series that is not in the file."""
+        self._labels[name], self.values[name] = name, values
+
     def _load(self, name: str) -> str | None:
         if self._file is None or (key := self._file.find(name)) is None:
             return None

@@ -21,6 +21,8 @@ from firmflex.files.rules import read_rules, timing_problems
 from firmflex.files.series import open_series, read_energy_prices
 from firmflex.files.sessions import SESSION_COLUMNS, read_sessions
 from firmflex.files.settings import SCENARIO_SETTINGS
+from firmflex.files.sites import FEEDER_COLUMNS, SITE_COLUMNS, read_curves, read_feeders, read_sites
+from firmflex.files.sites_devices import at_sites, without_site_columns
 from firmflex.files.source import Source
 from firmflex.files.table import Table, header_with, read_tables
 from firmflex.files.values import read_settings
@@ -53,9 +55,17 @@ def load_scenario(path: str | Path) -> Scenario:
     except InputError as error:
         # Without the file, every name of a series would be reported as well.
         raise InputError(*problems, *error.problems) from None
-    devices, markets = [], {}
+    if given["curves"]:
+        read_curves(given["curves"], series)
+    devices, markets, sites, feeders = [], {}, [], []
     with _gathering(problems):
-        devices = _fleet(given, series, problems)
+        devices = _fleet(given, series, path.parent, problems)
+    if given["sites"]:
+        with _gathering(problems):
+            sites = read_sites(_rows(given["sites"], SITE_COLUMNS, "id and the keys of the sites"), series)
+    if given["feeders"]:
+        with _gathering(problems):
+            feeders = read_feeders(_rows(given["feeders"], FEEDER_COLUMNS, "id and the limits"), series)
     if given["markets"]:
         with _gathering(problems):
             markets = MarketReader(path.parent, horizon, series, day_ahead, rules).read(given["markets"])
@@ -95,7 +105,10 @@ def load_scenario(path: str | Path) -> Scenario:
         rules=rules,
         forecasts=forecasts,
         balancing_groups=groups,
+        sites=sites,
+        feeders=feeders,
     )
+    scenario.portfolio()  # Checks the names of sites and feeders.
     refuse(timing_problems(scenario, path.name))
     return scenario
 
@@ -108,13 +121,14 @@ def _gathering(problems: list[Problem]) -> Iterator[None]:
         problems += error.problems
 
 
-def _fleet(given: dict[str, Any], series: NamedSeries, problems: list[Problem]) -> list[Device]:
+def _fleet(given: dict[str, Any], series: NamedSeries, folder: Path, problems: list[Problem]) -> list[Device]:
     table = _rows(given["devices"], device_keys(), "the columns id, type and the keys of the devices")
     kinds, sessions = device_kinds(table), {}
     if given["ev_sessions"]:
         with _gathering(problems):
             sessions = _sessions(given["ev_sessions"], kinds, given["timezone"])
-    return read_devices(table, series, sessions)
+    devices = read_devices(without_site_columns(table), series, sessions)
+    return at_sites(devices, table, series, Horizon(given["start"], given["days"], given["timezone"]), folder)
 
 
 def _sessions(

@@ -38,6 +38,8 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
     """The text of each file by name. The title becomes a comment, and market arrays become series."""
     if scenario.forecasts.day_ahead or scenario.forecasts.series or scenario.forecasts.sessions:
         raise InputError(Problem("forecasts", "they cannot be saved", "Add them to the saved file instead"))
+    if any(device.at_site for device in scenario.devices):
+        raise InputError(Problem("sites", "they cannot be saved", "Add them to the saved file instead"))
     horizon, series = scenario.horizon, dict(scenario.series)
     markets = {name: _market(market, series) for name, market in scenario.markets.items()}
     tables = {

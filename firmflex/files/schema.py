@@ -20,7 +20,9 @@ from firmflex.files.settings import (
     Setting,
     Type,
 )
+from firmflex.files.sites_devices import RULE_WORDS
 from firmflex.market.products import PRODUCT_KINDS
+from firmflex.sites.description import RULE_KEYS
 
 SCHEMA_FILE = "scenario.schema.json"
 Schema = dict[str, Any]
@@ -79,7 +81,9 @@ def _described(key: Setting | Key) -> Schema:
     description = f"{key.meaning} ({key.unit})" if key.unit else key.meaning
     if isinstance(key, Key) and isinstance(key.default, str):
         return {"description": f"{description}. By default that of {key.default}"}
-    return {"description": description} | ({} if key.default is None else {"default": key.default})
+    return {"description": description} | (
+        {} if key.default in (None, math.inf) else {"default": key.default}
+    )
 
 
 def _value(setting: Setting) -> Schema:
@@ -152,6 +156,13 @@ def _device() -> Schema:
 
 def _device_of(kind: DeviceType) -> Schema:
     keys = {key.name: _described(key) | _number(key, "number", key.varies) for key in (*kind.keys, OWN_PLAN)}
+    keys |= {
+        key.name: _described(key) | _number(key, "number", False)
+        for key in RULE_KEYS
+        if key.name in kind.running_rules
+    }
+    keys |= {name: {"description": text} for name, text in RULE_WORDS.items() if name in kind.running_rules}
+    keys["site"] = _NAME | {"description": "The site whose meter it is behind"}
     of_types = {key.name for other in device_types().values() for key in other.keys}
     of_any: Schema = {name: {} for name in device_keys() if name not in of_types}
     return _mapping(of_any | keys, (key.name for key in kind.keys if key.default is None))

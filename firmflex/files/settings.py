@@ -52,6 +52,9 @@ SCENARIO_SETTINGS = (
     Setting("series", Type.FILE, "Named time series that other keys refer to"),
     Setting("devices", Type.ROWS, "The fleet", required=True),
     Setting("ev_sessions", Type.ROWS, "When each car is plugged in"),
+    Setting("sites", Type.ROWS, "The limits, tariffs and heat of devices behind one meter"),
+    Setting("feeders", Type.ROWS, "Limits that hold for several sites together"),
+    Setting("curves", Type.MAPPING, "Series that follow from another by a table, such as a COP"),
     Setting(
         "recovery_lead_minutes",
         Type.WHOLE,

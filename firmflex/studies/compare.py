@@ -17,8 +17,11 @@ from firmflex.flexibility.models.group import ModelGroup
 from firmflex.flexibility.models.plans import Plans
 from firmflex.flexibility.models.replay import breaks_a_limit, with_viable_band
 from firmflex.market.products import Product
-from firmflex.pooling import largest_kw, model_group
+from firmflex.pooling import largest_kw, model_group, site_groups, spot_outlook
 from firmflex.scenario import Scenario
+from firmflex.sites.beside import Beside
+from firmflex.sites.group import SiteGroup
+from firmflex.studies import site_offers
 from firmflex.studies.compare_page import PRODUCTS, sections
 from firmflex.studies.output import Headline, local_times
 from firmflex.studies.plan_tables import ModelResults, metrics_table, product_windows, reserve_blocks
@@ -51,10 +54,11 @@ def compare(
     if method not in list(Method):
         raise InputError(Problem("method", f"{method!r} is unknown", f"Choose from {', '.join(Method)}"))
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
+    devices, sites, scenario = len(scenario.devices), site_groups(scenario), scenario.without_sites()
     _warm_up(scenario, Method(method))
     trials = []
     for choice in choices.values():
-        trials.append(_try(scenario, choice, Method(method)))
+        trials.append(_try(scenario, sites, choice, Method(method)))
         if progress:
             progress(len(trials), len(choices))
     tables = {
@@ -66,7 +70,7 @@ def compare(
         study="compare",
         title=f"{scenario.title}: flexibility models side by side",
         tables=tables,
-        figures={"method": method, "devices": len(scenario.devices), "models": overview.to_dict("index")},
+        figures={"method": method, "devices": devices, "models": overview.to_dict("index")},
         headlines=[
             Headline(str(model), 100 * share, "% of offers break a limit", 1)
             for model, share in overview["broken_share"].dropna().items()
@@ -84,16 +88,18 @@ def _warm_up(scenario: Scenario, method: Method) -> None:
     largest_kw(small, group, Product("afrr_neg", small.horizon.steps[48:49]), method)
 
 
-def _try(scenario: Scenario, choice: Choice, method: Method) -> _Trial:
+def _try(scenario: Scenario, sites: Sequence[SiteGroup], choice: Choice, method: Method) -> _Trial:
     horizon, types = scenario.horizon, [device.type for device in scenario.devices]
     fleet = build_fleet(scenario.devices, scenario.series, horizon)
     group = model_group(scenario, fleet, choice)
     began_s = time.process_time()
     plans = group.plans(product_windows(horizon))
     described_s = time.process_time()
-    products = _products(scenario, group, method)
+    products = _products(scenario, Beside(group, sites), method)
     pooled_s = time.process_time()
     replay = _replay(group, plans, types)
+    if sites and choice == Choice():
+        replay.loc[len(replay)] = {"type": "site", **_site_counts(scenario, sites)}
     totals = {name: int(replay[name].sum()) for name in COUNTS}
     formed = products[products["power_kw"] > 0]["product"]
     overview = {
@@ -113,10 +119,13 @@ def _try(scenario: Scenario, choice: Choice, method: Method) -> _Trial:
     }
     for table in tables.values():
         table.insert(0, "model", str(choice))
-    return _Trial(tables, [*choice.left_out(types), *fleet.warnings])
+    return _Trial(
+        tables,
+        [*choice.left_out(types), *fleet.warnings, *(text for site in sites for text in site.plan.warnings)],
+    )
 
 
-def _products(scenario: Scenario, group: ModelGroup, method: Method) -> pd.DataFrame:
+def _products(scenario: Scenario, group: Beside, method: Method) -> pd.DataFrame:
     """Each product is assembled alone, from devices that hold nothing else."""
     products = [Product(name, block) for name in PRODUCTS for block in reserve_blocks(scenario.horizon)]
     timezone = scenario.horizon.timezone
@@ -128,6 +137,17 @@ def _products(scenario: Scenario, group: ModelGroup, method: Method) -> pd.DataF
             "power_kw": [largest_kw(scenario, group, product, method) for product in products],
         }
     )
+
+
+def _site_counts(scenario: Scenario, sites: Sequence[SiteGroup]) -> dict[str, int]:
+    """Each replay plays the whole horizon, so only the offers for reserve blocks are tried."""
+    outlook, blocks = spot_outlook(scenario), reserve_blocks(scenario.horizon)
+    broken = [
+        site_offers.breaks_a_limit(site.plan, plan, outlook)
+        for site in sites
+        for plan in site_offers.site_plans(site, blocks, outlook)
+    ]
+    return dict(zip(COUNTS, (len(broken), sum(broken), sum(broken)), strict=True))
 
 
 def _replay(group: ModelGroup, plans: Sequence[Plans], types: Sequence[str]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from firmflex.files.scenario import load_scenario
 from firmflex.flexibility.models.choice import Choice, members
 from firmflex.flexibility.models.group import ModelGroup
 from firmflex.flexibility.models.interface import Native, Scheduled
-from firmflex.pooling import model_group
+from firmflex.pooling import model_group, site_groups, spot_outlook
 from firmflex.scenario import Scenario
 from firmflex.studies.opentumflex import USUAL_DAY, household_flex, is_household
 from firmflex.studies.output import local_times
@@ -27,6 +27,7 @@ from firmflex.studies.plan_tables import (
     plans_table,
     product_windows,
 )
+from firmflex.studies.site_offers import site_plans
 from firmflex.timeline import Horizon
 
 
@@ -53,24 +54,32 @@ def flex(
         )
     choice = Choice() if model is None else Choice.parse(model)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(os.fspath(scenario))
+    sites, scenario = site_groups(scenario), scenario.without_sites()
     horizon, types = scenario.horizon, [device.type for device in scenario.devices]
     fleet = build_fleet(scenario.devices, scenario.series, horizon)
     group = model_group(scenario, fleet, choice)
     plans, schedule_kw = group.plans(product_windows(horizon)), group.schedule_kw(horizon.steps)
-    metrics = metrics_table(fleet.ids, plans)
+    ids = [*fleet.ids, *(site.plan.site.id for site in sites)]
+    plans = [*plans, *(site_plans(site, product_windows(horizon), spot_outlook(scenario)) for site in sites)]
+    schedule_kw = np.concatenate([schedule_kw, *(site.schedule_kw(horizon.steps) for site in sites)])
+    metrics = metrics_table(ids, plans)
     return ModelResults(
         study="flex",
         title=f"{scenario.title}: flexibility by {choice}",
         tables={
             "metrics": metrics,
-            "plans": plans_table(fleet.ids, plans, horizon),
-            "schedules": _schedules_table(fleet.ids, schedule_kw, horizon),
+            "plans": plans_table(ids, plans, horizon),
+            "schedules": _schedules_table(ids, schedule_kw, horizon),
             **_native_tables(group, horizon),
         },
         figures={**choice.figures(types), "devices": len(plans), "plans": sum(map(len, plans))},
         headlines=plan_headlines(plans),
-        sections=plan_sections(fleet.ids, types, plans, schedule_kw, metrics, horizon),
-        warnings=[*choice.warnings(types), *fleet.warnings],
+        sections=plan_sections(ids, types + ["site"] * len(sites), plans, schedule_kw, metrics, horizon),
+        warnings=[
+            *choice.warnings(types),
+            *fleet.warnings,
+            *(text for site in sites for text in site.plan.warnings),
+        ],
     )
 
 

@@ -18,7 +18,6 @@ from firmflex.agents.base import PartyAgent
 from firmflex.agents.device import DeviceAgent
 from firmflex.agents.market import MARKET
 from firmflex.agents.real_device import RealDeviceSide
-from firmflex.aggregation.assemble import Method
 from firmflex.aggregation.size import Size
 from firmflex.arrays import FloatArray
 from firmflex.connectors.simulated import SimulatedDevices
@@ -35,6 +34,7 @@ from firmflex.market.calendar import on_the_eve
 from firmflex.market.products import Product
 from firmflex.market.records import Bid
 from firmflex.protocols import messages as m
+from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.clock import SimulatedClock
 from firmflex.protocols.device import DeviceSide
 from firmflex.protocols.exchange import Post, Reply
@@ -68,7 +68,7 @@ class Testbed:
             self._pool = await self.add_agent(
                 AGGREGATOR.container, lambda post: AggregatorAgent(name, post, clock, PATIENCE_S, 0)
             )
-            self._pool.sell_to(MARKET, MARKET, Method.OPTIMAL)
+            self._pool.sell_to(MARKET, MARKET, Policy())
             self._market = await self.add_agent(
                 MARKET.container, lambda post: PartyAgent(MARKET.agent, post, clock)
             )
@@ -114,7 +114,7 @@ class Testbed:
     def hand_activation_to(self, operator: Address) -> None:
         """Let another agent be the grid operator. It then hears of awards, and `activate` is its job."""
         self._operators = [operator]
-        self._pool.sell_to(MARKET, operator, Method.OPTIMAL)
+        self._pool.sell_to(MARKET, operator, Policy())
 
     async def joined(self, member: Address) -> None:
         await self.until(lambda: member in self._pool.pool.members)
