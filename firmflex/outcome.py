@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from firmflex.arrays import FloatArray, IntArray
+from firmflex.market.minutes import Standing, TenderMinutes
 from firmflex.market.records import Activation, Bid, GroupEnergy, Trade, WorkingPoint
 from firmflex.timeline import Horizon
 
@@ -12,7 +13,8 @@ from firmflex.timeline import Horizon
 class Delivery:
     """What only a played run has. Money is in whole cents by item, income positive.
 
-    The pool's profit is the sum of all device and aggregator items.
+    The pool's profit is the sum of all device and aggregator items. `standings` are by step, and
+    `spot_only_cents` is what each device would have earned without selling reserve.
     """
 
     dispatch_kw: FloatArray
@@ -22,6 +24,9 @@ class Delivery:
     aggregator_cents: Mapping[str, int]
     working_points: Sequence[WorkingPoint] = ()
     group_energy: Sequence[GroupEnergy] = ()
+    tenders: Sequence[TenderMinutes] = ()
+    standings: Mapping[int, Standing] = field(default_factory=dict)
+    spot_only_cents: IntArray | None = None
 
 
 @dataclass(frozen=True, slots=True)
