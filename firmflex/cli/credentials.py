@@ -29,7 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     about = "let those write to each other, as more than one level of sub-aggregators needs"
     add("--tree", action="store_true", help=about)
     add_list("--aggregators", "aggregators besides the one named aggregator")
-    add_list("--renew", "members, or broker, that get a new key and certificate")
+    add_list("--observers", "members that may listen to the aggregators' traffic, and write nothing")
+    add("--passwords", action="store_true", help="log members in by password, not by client certificate")
+    add_list("--renew", "members, or broker, that get new credentials")
     add_list("--remove", "members that lose all rights")
     add("--days", type=int, default=825, metavar="N", help="how long new certificates last (%(default)s)")
 
@@ -50,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
     request = Request(**{name: getattr(arguments, name) for name in Request.__dataclass_fields__})
     issued = provide(arguments.folder, request)
     for folder in issued[:_MOST_SHOWN]:
-        print(f"New key and certificate in {folder}")
+        print(f"New credentials in {folder}")
     if len(issued) > _MOST_SHOWN:
         print(f"... and {len(issued) - _MOST_SHOWN:,} more.")
     print(

@@ -12,19 +12,23 @@ from firmflex.errors import InputError, Problem
 from firmflex.protocols import topics
 from firmflex.protocols.limits import MAX_PAYLOAD_BYTES
 
-ACL_FILE, BADGE_FILE = "acl", "member.json"
+ACL_FILE, PASSWORDS_FILE, BADGE_FILE = "acl", "passwords", "member.json"
 # A simulated container plays part of a scenario, so it also answers the roll call and the recorder.
-Role = Literal["market", "aggregator", "device", "simulated", "removed"]
+Role = Literal["market", "aggregator", "device", "simulated", "observer", "removed"]
 
 
 class Deployment(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
-    """`members` are containers, by name. With `tree`, the simulated ones may write to each other."""
+    """`members` are containers, by name. With `tree`, the simulated ones may write to each other.
+
+    With `passwords`, members log in by password in place of a client certificate.
+    """
 
     v: Literal[1] = 1
     network: str = "default"
     hosts: list[str] = []
     port: int = 8883
     tree: bool = False
+    passwords: bool = False
     members: dict[str, Role] = {}
 
     def named(self, role: Role) -> list[str]:
@@ -32,7 +36,7 @@ class Deployment(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
 
 class Badge(msgspec.Struct, kw_only=True):
-    """Lies beside a member's certificate, and says whose it is."""
+    """Lies beside a member's key or password, and says whose it is."""
 
     v: Literal[1] = 1
     network: str
@@ -55,7 +59,7 @@ def check_badge(broker: BrokerAddress, network: str, name: str) -> None:
 
 def access_list(deployment: Deployment) -> str:
     """Mosquitto refuses whatever this does not grant."""
-    lines = ["# Written by `firmflex credentials`, which replaces it. A user is a certificate's common name."]
+    lines = ["# Written by `firmflex credentials`, which replaces it."]
     aggregators, simulated = deployment.named("aggregator"), deployment.named("simulated")
     for name, role in deployment.members.items():
         if role != "removed":
@@ -68,6 +72,12 @@ def _rights(network: str, name: str, role: Role, aggregators: list[str], peers: 
     def write(receiver: str, channel: str = "") -> str:
         return f"topic write {topics.topic(network, receiver, name)}{channel}"
 
+    if role == "observer":
+        yield f"topic read {topics.presence(network, '+')}"
+        for aggregator in aggregators:
+            yield f"topic read {topics.inbox(network, aggregator)}"
+            yield f"topic read {topics.topic(network, '+', aggregator)}"
+        return
     yield f"topic read {topics.inbox(network, name)}/#"
     yield f"topic read {topics.topic(network, topics.EVERYONE, topics.MARKET)}/#"
     if role in ("market", "aggregator"):
@@ -80,15 +90,15 @@ def _rights(network: str, name: str, role: Role, aggregators: list[str], peers: 
         yield from (write(topics.MARKET, channel) for channel in (topics.ROLL, topics.REPORT))
 
 
-def broker_settings(port: int) -> str:
+def broker_settings(deployment: Deployment) -> str:
+    by_certificate = "require_certificate true\nuse_identity_as_username true"
     return f"""\
 # Mosquitto 2 for FirmFlex. Start it in the broker's folder from `firmflex credentials`.
-listener {port}
+listener {deployment.port}
 cafile {CA_FILE}
 certfile {CERTIFICATE_FILE}
 keyfile {KEY_FILE}
-require_certificate true
-use_identity_as_username true
+{f"password_file {PASSWORDS_FILE}" if deployment.passwords else by_certificate}
 allow_anonymous false
 acl_file {ACL_FILE}
 

@@ -10,6 +10,8 @@ from urllib.parse import unquote, urlsplit
 from firmflex.errors import InputError, Problem
 
 PASSWORD_VARIABLE = "FIRMFLEX_BROKER_PASSWORD"
+# A member's folder holds these in place of a certificate where its deployment uses passwords.
+USERNAME_FILE, PASSWORD_FILE = "username", "password"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _OPTIONS = ("credentials", "ca", "password_file", "wait_s")
 _FORM = "Write mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST:PORT, with the login URL-encoded"
@@ -19,7 +21,7 @@ _FORM = "Write mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST:PORT, with the log
 class BrokerAddress:
     """Neither `str` nor `repr` shows the password. All fields are plain values, so that it fits in JSON.
 
-    `credentials` is a folder with a client certificate, and `ca` a file of the authorities to trust.
+    `credentials` is a folder with a member's certificate or password, and `ca` a file of the authorities to trust.
     `wait_s` is how long a first connection keeps trying while the broker is not up.
     """
 
@@ -52,12 +54,17 @@ class BrokerAddress:
             raise _refusal("something follows the host and port")
         options, tls = _options(parts.query), parts.scheme == "mqtts"
         username, password = (unquote(text) if text else None for text in (parts.username, parts.password))
-        password = _password(username, password, options.get("password_file"))
         credentials, ca = (
             str(Path(options[key]).absolute()) if key in options else None for key in ("credentials", "ca")
         )
         if (credentials or ca) and not tls:
             raise _refusal("it names certificates, but mqtt:// is not encrypted", "Start it with mqtts://")
+        if credentials and os.path.exists(file := Path(credentials, PASSWORD_FILE)):
+            if username or password or "password_file" in options:
+                raise _refusal("it has a login, and so have its credentials", "Keep one")
+            username, password = _line(file.with_name(USERNAME_FILE), "user's file"), _line(file)
+        else:
+            password = _password(username, password, options.get("password_file"))
         return cls(parts.hostname, port, username, password, tls, credentials, ca, _wait_s(options))
 
     def __str__(self) -> str:
@@ -86,14 +93,18 @@ def _password(username: str | None, written: str | None, file: str | None) -> st
         raise _refusal("it has both a password and a password_file", "Keep one")
     if file is None:
         return written or (os.environ.get(PASSWORD_VARIABLE) if username else None) or None
+    return _line(Path(file))
+
+
+def _line(file: Path, what: str = "password_file") -> str:
     try:
-        password = Path(file).read_text(encoding="utf-8").rstrip("\r\n")
+        text = file.read_text(encoding="utf-8").rstrip("\r\n")
     except (OSError, UnicodeError) as error:
         why = error.strerror if isinstance(error, OSError) else "it is not text"
-        raise _refusal(f"its password_file cannot be read ({why})", "Check the path and the rights") from None
-    if not password:
-        raise _refusal("its password_file is empty", "Write the password into it")
-    return password
+        raise _refusal(f"its {what} cannot be read ({why})", "Check the path and the rights") from None
+    if not text:
+        raise _refusal(f"its {what} is empty", "Write it again")
+    return text
 
 
 def _wait_s(options: dict[str, str]) -> float:

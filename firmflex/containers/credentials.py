@@ -1,8 +1,11 @@
 """The folder of a deployment's keys: the authority's, the broker's and one for each member."""
 
+import base64
+import hashlib
 import ipaddress
 import os
 import re
+import secrets
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -13,6 +16,7 @@ import msgspec
 
 from firmflex.containers import access
 from firmflex.containers.access import Badge, Deployment, Role
+from firmflex.containers.address import PASSWORD_FILE, USERNAME_FILE
 from firmflex.containers.authority import Identity
 from firmflex.containers.layout import AGGREGATOR, device_container
 from firmflex.containers.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
@@ -23,6 +27,8 @@ BROKER, SETTINGS_FILE = "broker", "mosquitto.conf"
 _AUTHORITY, _DEVICES, _CA_KEY, _RECORD = "authority", "devices", "ca.key", "deployment.json"
 _RESERVED = (topics.EVERYONE, topics.PRESENCE, BROKER, _AUTHORITY, _DEVICES)
 _LOCAL_HOSTS = ("localhost", "127.0.0.1")
+# Mosquitto's own number. It is enough, since the passwords are random and long.
+_HASH_ROUNDS = 101
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63})*")
 
 
@@ -35,8 +41,10 @@ class Request:
     port: int | None = None
     containers: int = 0
     tree: bool = False
+    passwords: bool = False
     devices: Sequence[str] = ()
     aggregators: Sequence[str] = ()
+    observers: Sequence[str] = ()
     renew: Sequence[str] = ()
     remove: Sequence[str] = ()
     days: int = 825
@@ -48,12 +56,13 @@ class Request:
             "aggregator": [AGGREGATOR.container, *self.aggregators],
             "simulated": [device_container(index) for index in range(self.containers)],
             "device": self.devices,
+            "observer": self.observers,
         }
         return [(name, role) for role, names in wanted.items() for name in names]
 
 
 def provide(folder: Path, request: Request) -> list[Path]:
-    """Create or extend a deployment. Returns the folders that got a new certificate."""
+    """Create or extend a deployment. Returns the folders that got a new certificate or password."""
     try:
         before, authority = _read(folder)
         refuse(_problems(request, before))
@@ -84,6 +93,8 @@ def _problems(request: Request, before: Deployment | None) -> Iterator[Problem]:
         yield Problem("--network", f"{request.network!r} is no name", "Use 1 to 64 letters, digits, - or _")
     elif before and request.network not in (None, before.network):
         yield Problem("--network", f"this deployment is for {before.network}", "Use another folder")
+    if before and request.passwords and not before.passwords:
+        yield Problem("--passwords", "this deployment uses client certificates", "Use another folder")
     for host in request.hosts:
         if not _is_host(host):
             yield Problem("--hosts", f"{host!r} is no host name or IP address", "Leave out scheme and port")
@@ -107,7 +118,7 @@ def _problems(request: Request, before: Deployment | None) -> Iterator[Problem]:
             yield Problem("--renew", f"{name!r} is no member", f"Name a member, or {BROKER}")
     for name in request.remove:
         if roles.get(name, "market") == "market":
-            yield Problem("--remove", f"{name!r} is no device or aggregator of this deployment", "Check it")
+            yield Problem("--remove", f"{name!r} is no device, observer or aggregator of this deployment", "Check it")
 
 
 def _is_host(host: str) -> bool:
@@ -124,6 +135,7 @@ def _extended(before: Deployment | None, request: Request) -> Deployment:
         hosts=list(dict.fromkeys([*before.hosts, *request.hosts])) or list(_LOCAL_HOSTS),
         port=request.port or before.port,
         tree=request.tree or before.tree,
+        passwords=request.passwords or before.passwords,
         members=dict(request.members) | before.members | removed,
     )
 
@@ -141,19 +153,25 @@ def _found(folder: Path, network: str) -> Identity:
 def _write(
     folder: Path, authority: Identity, before: Deployment, after: Deployment, request: Request
 ) -> list[Path]:
-    issued = []
+    issued, hashes = [], _hashes(folder, before)
     if after.hosts != before.hosts or BROKER in request.renew:
         issued.append(folder / BROKER)
         _hand_out(issued[-1], authority.issue(BROKER, request.days, after.hosts), authority)
     for name, role in after.members.items():
         if role != "removed" and (name not in before.members or name in request.renew):
-            issued.append(folder / name if role in ("market", "aggregator") else folder / _DEVICES / name)
-            _hand_out(issued[-1], authority.issue(name, request.days), authority)
+            issued.append(folder / name if role not in ("device", "simulated") else folder / _DEVICES / name)
+            if after.passwords:
+                hashes[name] = _hand_out_password(issued[-1], name, authority)
+            else:
+                _hand_out(issued[-1], authority.issue(name, request.days), authority)
             _put(issued[-1] / access.BADGE_FILE, _json(Badge(network=after.network, name=name)))
+    if after.passwords:
+        lines = (f"{name}:{hashed}\n" for name, hashed in hashes.items() if after.members.get(name) != "removed")
+        _put(folder / BROKER / access.PASSWORDS_FILE, "".join(lines).encode(), private=True)
     _put(folder / BROKER / access.ACL_FILE, access.access_list(after).encode(), private=True)
     # The operator may have tuned the settings.
     if after.port != before.port or not (folder / BROKER / SETTINGS_FILE).exists():
-        _put(folder / BROKER / SETTINGS_FILE, access.broker_settings(after.port).encode())
+        _put(folder / BROKER / SETTINGS_FILE, access.broker_settings(after).encode())
     _put(folder / _AUTHORITY / _RECORD, _json(after))
     return issued
 
@@ -162,6 +180,24 @@ def _hand_out(folder: Path, identity: Identity, authority: Identity) -> None:
     _put(folder / KEY_FILE, identity.key_pem, private=True)
     _put(folder / CERTIFICATE_FILE, identity.certificate_pem)
     _put(folder / CA_FILE, authority.certificate_pem)
+
+
+def _hashes(folder: Path, deployment: Deployment) -> dict[str, str]:
+    """Each member's hashed password, as the broker has it."""
+    if not deployment.passwords:
+        return {}
+    text = (folder / BROKER / access.PASSWORDS_FILE).read_text(encoding="utf-8", errors="replace")
+    return {name: hashed for name, _, hashed in (line.partition(":") for line in text.splitlines()) if hashed}
+
+
+def _hand_out_password(folder: Path, name: str, authority: Identity) -> str:
+    """Returns its hash, in the form that `mosquitto_passwd` writes."""
+    password, salt = secrets.token_urlsafe(24).encode(), secrets.token_bytes(12)
+    _put(folder / PASSWORD_FILE, password, private=True)
+    _put(folder / USERNAME_FILE, name.encode())
+    _put(folder / CA_FILE, authority.certificate_pem)
+    digest = hashlib.pbkdf2_hmac("sha512", password, salt, _HASH_ROUNDS)
+    return f"$7${_HASH_ROUNDS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
 
 
 def _json(value: msgspec.Struct) -> bytes:

@@ -6,7 +6,9 @@ login. This one also batches all that its agents send to a container in one turn
 
 import asyncio
 import logging
+import time
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from mango import AgentAddress
@@ -14,9 +16,12 @@ from mango.container.core import Container
 from mango.util.clock import AsyncioClock
 
 from firmflex.agents.base import PartyAgent
+from firmflex.agents.market import RECORDER
+from firmflex.containers.access import check_badge
 from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.errors import FirmFlexError
 from firmflex.protocols import codec, topics
+from firmflex.protocols.limits import Rate, Throttle
 from firmflex.protocols.messages import Address, Message
 
 BATCH_BYTES = 500_000
@@ -24,15 +29,31 @@ _log = logging.getLogger(__name__)
 
 
 class MqttContainer(Container):  # type: ignore[misc]
-    """Use it with `async with`. Messages between its own agents skip the broker."""
+    """Use it with `async with`. Messages between its own agents skip the broker.
 
-    def __init__(self, name: str, network: str, broker: BrokerAddress) -> None:
+    `rate` bounds what it takes from each other container. If `on_gone` is given, it is called with the name of
+    each container whose connection breaks, as far as the broker lets this one know.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        network: str,
+        broker: BrokerAddress,
+        rate: Rate | None = None,
+        on_gone: Callable[[str], None] | None = None,
+    ) -> None:
+        check_badge(broker, network, name)
         super().__init__(addr=name, name=name, codec=None, clock=AsyncioClock())
-        self._network = network
-        self._connection = Connection(
-            broker, f"{network}-{name}", [topics.inbox(network, name)], self._receive
-        )
-        self._outbox: dict[str, list[Message]] = defaultdict(list)
+        self._network, self._throttle, self._on_gone = network, Throttle(rate or Rate()), on_gone
+        subscriptions = [topics.inbox(network, name)]
+        if name == RECORDER.container:
+            subscriptions.append(topics.inbox(network, name) + topics.REPORT)
+        if on_gone:
+            subscriptions.append(topics.presence(network, "+"))
+        will = topics.presence(network, name), topics.GONE
+        self._connection = Connection(broker, f"{network}-{name}", subscriptions, self._receive, will)
+        self._outbox: dict[tuple[str, str], list[Message]] = defaultdict(list)
         self.sent_bytes = self.received_bytes = self.dropped_messages = 0
 
     def add(self, agent: PartyAgent) -> None:
@@ -50,7 +71,9 @@ class MqttContainer(Container):  # type: ignore[misc]
             return
         if not self._outbox:
             asyncio.get_running_loop().call_soon(self._flush)
-        self._outbox[container].append(message)
+        # Reports have a topic of their own, so that a broker can let devices reach the recorder alone.
+        reports = container == RECORDER.container and message.to == [RECORDER.agent]
+        self._outbox[container, topics.REPORT if reports else ""].append(message)
 
     async def send_message(
         self, content: Message, receiver_addr: AgentAddress, sender_id: str | None = None, **_: Any
@@ -61,24 +84,44 @@ class MqttContainer(Container):  # type: ignore[misc]
 
     def _flush(self) -> None:
         outbox, self._outbox = self._outbox, defaultdict(list)
-        for container, messages in outbox.items():
+        for (container, channel), messages in outbox.items():
+            topic = topics.topic(self._network, container, self.name) + channel
             try:
                 for payload in codec.encode(messages, BATCH_BYTES):
-                    self._connection.publish(topics.topic(self._network, container, self.name), payload)
+                    self._connection.publish(topic, payload)
                     self.sent_bytes += len(payload)
             except FirmFlexError as error:
                 _log.error("Container %s cannot send to %s: %s", self.name, container, error)
 
     def _receive(self, topic: str, payload: bytes) -> None:
         self.received_bytes += len(payload)
-        if (container := topics.sender_of(topic)) is None or container == self.name:
+        container, now_s = topics.sender_of(topic), time.monotonic()
+        if container is not None and topic == topics.presence(self._network, container):
+            if self._on_gone and payload == topics.GONE and container != self.name:
+                self._on_gone(container)
+        elif container is None or container == self.name:
             self._drop(topic, "no other container can have that name")
-            return
+        elif not self._throttle.admits(container, now_s):
+            self._drop(topic, "its sender is over the rate limit")
+        else:
+            began_s = time.thread_time()
+            count = self._unpack(container, topic, payload)
+            self._throttle.book(container, now_s, count, len(payload), time.thread_time() - began_s)
+
+    def _unpack(self, container: str, topic: str, payload: bytes) -> int:
+        """Returns the number of messages, good or bad."""
+        count, reports = 0, topic == topics.topic(self._network, self.name, container) + topics.REPORT
         for message in codec.decode(payload):
+            count += 1
             if isinstance(message, codec.Undecodable):
                 self._drop(topic, message)
+                if message.stand_in and not reports:
+                    self._hand_over(container, message.stand_in)
+            elif reports and not (message.reply and message.to == [RECORDER.agent]):
+                self._drop(topic, "it is no reply to the recorder")
             else:
                 self._hand_over(container, message)
+        return count
 
     def _drop(self, topic: str, why: object) -> None:
         self.dropped_messages += 1
@@ -88,7 +131,7 @@ class MqttContainer(Container):  # type: ignore[misc]
 
     def _hand_over(self, container: str, message: Message) -> None:
         letter = 0, message, {"sender": Address(message.sender, container)}
-        for name in message.to:
+        for name in message.to if len(message.to) == 1 else dict.fromkeys(message.to):
             if (agent := self._agents.get(name)) is not None:
                 agent.inbox.put_nowait(letter)
 

@@ -5,7 +5,7 @@ import secrets
 import ssl
 from pathlib import Path
 
-from firmflex.containers.address import BrokerAddress
+from firmflex.containers.address import PASSWORD_FILE, BrokerAddress
 from firmflex.errors import InputError, Problem
 
 CA_FILE, CERTIFICATE_FILE, KEY_FILE = "ca.crt", "tls.crt", "tls.key"
@@ -36,7 +36,7 @@ def client_context(address: BrokerAddress) -> ssl.SSLContext:
         raise InputError(Problem(str(ca), f"it cannot be loaded ({error.strerror})", remedy)) from None
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.sslsocket_class = _PromptSocket
-    if folder:
+    if folder and not (folder / PASSWORD_FILE).exists():
         try:
             # Without a password, OpenSSL would ask for one on the terminal where the key is encrypted.
             context.load_cert_chain(folder / CERTIFICATE_FILE, folder / KEY_FILE, password="")
@@ -49,10 +49,11 @@ def client_context(address: BrokerAddress) -> ssl.SSLContext:
 def private_client_id(address: BrokerAddress, name: str) -> str:
     """A broker hands a session to whoever names its id, whatever the login. So others must not guess it.
 
-    With a key it is the same after a restart, so that the broker drops the dead session at once.
-    It never stems from a password, which could be guessed from the id in the broker's log.
+    With a member's folder it is the same after a restart, so that the broker drops the dead session at once.
+    It never stems from a password that a person chose, which could be guessed from the id in the broker's log.
     """
     if address.credentials:
-        key = (Path(address.credentials) / KEY_FILE).read_bytes()
+        password = Path(address.credentials) / PASSWORD_FILE
+        key = (password if password.exists() else password.with_name(KEY_FILE)).read_bytes()
         return f"{name}-{hmac.new(key, name.encode(), 'sha256').hexdigest()[:32]}"
     return f"{name}-{secrets.token_hex(16)}" if address.username else name

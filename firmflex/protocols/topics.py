@@ -8,6 +8,8 @@ MARKET = "market"
 EVERYONE, PRESENCE = "all", "presence"
 # These follow a topic. Each has access rules of its own.
 ROLL, REPORT = "/roll", "/report"
+# The payload of a last will.
+GONE = b"gone"
 
 
 def topic(network: str, receiver: str, sender: str) -> str:
@@ -21,7 +23,7 @@ def inbox(network: str, container: str) -> str:
 
 def sender_of(received_on: str) -> str | None:
     """The sending container, if its name is one that can be replied to."""
-    name = received_on.rpartition("/")[2]
+    name = received_on.split("/")[3]
     return name if NAME.fullmatch(name) else None
 
 
