@@ -21,7 +21,7 @@ _FORM = "Write mqtt://HOST:PORT or mqtts://USER:PASSWORD@HOST:PORT, with the log
 class BrokerAddress:
     """Neither `str` nor `repr` shows the password. All fields are plain values, so that it fits in JSON.
 
-    `credentials` is a folder with a member's certificate or password, and `ca` a file of the authorities to trust.
+    `credentials` is a folder with a certificate or a password, and `ca` a file of the authorities to trust.
     `wait_s` is how long a first connection keeps trying while the broker is not up.
     """
 
@@ -59,7 +59,7 @@ class BrokerAddress:
         )
         if (credentials or ca) and not tls:
             raise _refusal("it names certificates, but mqtt:// is not encrypted", "Start it with mqtts://")
-        if credentials and os.path.exists(file := Path(credentials, PASSWORD_FILE)):
+        if credentials and os.path.exists(file := Path(credentials, PASSWORD_FILE)):  # noqa: PTH110 (never raises)
             if username or password or "password_file" in options:
                 raise _refusal("it has a login, and so have its credentials", "Keep one")
             username, password = _line(file.with_name(USERNAME_FILE), "user's file"), _line(file)

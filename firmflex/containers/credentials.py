@@ -118,7 +118,9 @@ def _problems(request: Request, before: Deployment | None) -> Iterator[Problem]:
             yield Problem("--renew", f"{name!r} is no member", f"Name a member, or {BROKER}")
     for name in request.remove:
         if roles.get(name, "market") == "market":
-            yield Problem("--remove", f"{name!r} is no device, observer or aggregator of this deployment", "Check it")
+            yield Problem(
+                "--remove", f"{name!r} is no device, observer or aggregator of this deployment", "Check it"
+            )
 
 
 def _is_host(host: str) -> bool:
@@ -166,7 +168,9 @@ def _write(
                 _hand_out(issued[-1], authority.issue(name, request.days), authority)
             _put(issued[-1] / access.BADGE_FILE, _json(Badge(network=after.network, name=name)))
     if after.passwords:
-        lines = (f"{name}:{hashed}\n" for name, hashed in hashes.items() if after.members.get(name) != "removed")
+        lines = (
+            f"{name}:{hashed}\n" for name, hashed in hashes.items() if after.members.get(name) != "removed"
+        )
         _put(folder / BROKER / access.PASSWORDS_FILE, "".join(lines).encode(), private=True)
     _put(folder / BROKER / access.ACL_FILE, access.access_list(after).encode(), private=True)
     # The operator may have tuned the settings.

@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 class MqttContainer(Container):  # type: ignore[misc]
     """Use it with `async with`. Messages between its own agents skip the broker.
 
-    `rate` bounds what it takes from each other container. If `on_gone` is given, it is called with the name of
+    `rate` bounds what it takes from each other container. `on_gone` is called with the name of
     each container whose connection breaks, as far as the broker lets this one know.
     """
 

@@ -49,8 +49,8 @@ def client_context(address: BrokerAddress) -> ssl.SSLContext:
 def private_client_id(address: BrokerAddress, name: str) -> str:
     """A broker hands a session to whoever names its id, whatever the login. So others must not guess it.
 
-    With a member's folder it is the same after a restart, so that the broker drops the dead session at once.
-    It never stems from a password that a person chose, which could be guessed from the id in the broker's log.
+    With credentials it stays across a restart, so that the broker drops the dead session at once.
+    It never stems from a chosen password, which could be guessed from the id in the broker's log.
     """
     if address.credentials:
         password = Path(address.credentials) / PASSWORD_FILE

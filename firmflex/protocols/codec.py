@@ -25,7 +25,7 @@ MOST_LISTED_VALUES = 4
 class Undecodable(Exception):
     """Bytes that are no batch or no message of this version.
 
-    Where they are plainly meant as a reply, `stand_in` is a `Failure` in its place, so that nobody waits for it.
+    Where they are meant as a reply, `stand_in` is a `Failure` in its place, so that nobody waits for it.
     """
 
     def __init__(self, why: str, stand_in: Message | None = None) -> None:
