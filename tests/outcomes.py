@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from firmflex.market.products import Product
-from firmflex.market.records import Activation, Bid, Trade
+from firmflex.market.records import Activation, Bid, GroupEnergy, Trade, WorkingPoint
 from firmflex.outcome import Delivery, Outcome
 from firmflex.timeline import Horizon
 
@@ -24,6 +24,8 @@ def run_outcome(day=date(2025, 5, 1), days=1, copies=1, **changes):
         activations=[Activation(first + 16, "afrr_pos", 400.0, 360.0)],
         device_cents={"capacity": np.tile([2001, 1999, 0], copies), "wear": np.tile([-7, 0, 0], copies)},
         aggregator_cents={"imbalance": -123, "rounding": 0},
+        working_points=[WorkingPoint(first + 14, first + 16, -0.75)],
+        group_energy=[GroupEnergy(first + 16, "pool", "afrr_pos", 100.0, 90.0)],
     )
     outcome = Outcome(
         title="Three devices",
