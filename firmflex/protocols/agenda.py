@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from firmflex.protocols.clock import Clock
+from firmflex.protocols.exchange import cause
 from firmflex.timeline import STEP_SECONDS
 
 Progress = Callable[[int, int], None]
@@ -38,6 +39,15 @@ async def play(agenda: Iterable[Appointment], clock: Clock, progress: Progress |
     ordered = sorted(agenda, key=lambda appointment: (appointment.step, appointment.turn))
     for done, appointment in enumerate(ordered, 1):
         await clock.until(appointment.step * STEP_SECONDS)
-        await appointment.action()
+        await keep(appointment)
         if progress:
             progress(done, len(ordered))
+
+
+async def keep(appointment: Appointment) -> None:
+    """Carry it out now, under a name by which a journal knows it again."""
+    before = cause.set(f"{appointment.step} {appointment.turn.name}")
+    try:
+        await appointment.action()
+    finally:
+        cause.reset(before)
