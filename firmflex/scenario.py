@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from firmflex.aggregation.backup import Backup
 from firmflex.arrays import FloatArray
 from firmflex.devices.kinds import Device, Session
 from firmflex.flexibility.group import Outlook
@@ -45,6 +46,7 @@ class Scenario:
     joint_planning: bool = True
     planning_rounds: int | None = None
     aggregator_fee: float = 0.0
+    backup: Backup = field(default_factory=Backup)
     devices_per_agent: int | None = None
     agents_per_sub_aggregator: int | None = None
     seed: int = 0

@@ -44,13 +44,17 @@ class OpenAdrAgent(PartyAgent):
         self._energy_bids: dict[int, dict[str, float]] = {}
         self.handlers: dict[type, Handler] = {
             m.Award: self._award,
+            m.AwardsRequest: self._awards,
             m.EnergyBids: self._take_energy_bids,
             m.MeterRequest: self._metering,
         }
         self.exchange.party = self
 
     def trusts(self, sender: Address, body: m.Body) -> bool:
-        return is_market(sender, MARKET)
+        return sender == self._aggregator if isinstance(body, m.AwardsRequest) else is_market(sender, MARKET)
+
+    def _awards(self, _: Address, request: m.AwardsRequest) -> m.Award:
+        return m.Award.of(self._awards_kw, request.step)
 
     def _award(self, _: Address, award: m.Award) -> m.Done:
         self._awards_kw |= {bid.product: bid.awarded_kw for bid in award.bids if bid.awarded_kw}

@@ -27,7 +27,7 @@ def assemble(
     book = OfferBook(envelopes)
     if method is Method.FREQMATCH:
         _, planned_kw = book.prepare(Mix())
-        assembly = Assembly(size.fit(float((planned_kw + held_kw).min())), Mix())
+        assembly = Assembly.of_plans(size, planned_kw + held_kw)
     else:
         rounds = optimal(size, held_kw)
         try:

@@ -6,7 +6,7 @@ programme mixes the sums heard so far; its duals are the next prices. Each answe
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import highspy
 import numpy as np
@@ -25,12 +25,23 @@ SMOOTHING = 0.6
 
 @dataclass(frozen=True, slots=True)
 class Assembly:
-    """A product's power, the mix that covers it, and the proven gap to the optimum where one is known."""
+    """A product's power, the mix that covers it, and the proven gap to the optimum where one is known.
+
+    The product cannot exceed `bound_kw`, because of the steps that have a price in `bounding`.
+    """
 
     power_kw: float
     mix: Mix
     gap: float | None = None
     rounds: int = 0
+    bound_kw: float = math.inf
+    bounding: FloatArray = field(default_factory=lambda: np.ones(1))
+
+    @classmethod
+    def of_plans(cls, size: Size, planned_kw: FloatArray) -> "Assembly":
+        """The largest product that fixed plans cover."""
+        least_kw = float(planned_kw.min())
+        return cls(size.fit(least_kw), Mix(), bound_kw=least_kw, bounding=1.0 * (planned_kw == least_kw))
 
 
 class _Master:
@@ -98,20 +109,20 @@ class _Smoother:
 
     def __init__(self) -> None:
         self.bound = math.inf
-        self._centre: FloatArray | None = None
+        self.centre: FloatArray | None = None
         self._stalls = 0
 
     def note(self, prices: FloatArray, bound: float, master_moved: bool) -> None:
         if bound < self.bound:
-            self.bound, self._centre = bound, prices
+            self.bound, self.centre = bound, prices
         self._stalls = 0 if master_moved else self._stalls + 1
 
     def blend(self, prices: FloatArray) -> FloatArray:
-        if self._centre is None:
+        if self.centre is None:
             return prices
         # While the master's prices stand still, move toward them, so that the rounds cannot circle.
         share = SMOOTHING ** (1 + self._stalls) if self._stalls < 4 else 0.0
-        return share * self._centre + (1 - share) * prices
+        return share * self.centre + (1 - share) * prices
 
 
 def optimal(size: Size, held_kw: FloatArray) -> Generator[StepPrices, Answer, Assembly]:
@@ -138,7 +149,10 @@ def optimal(size: Size, held_kw: FloatArray) -> Generator[StepPrices, Answer, As
     gap = max(1 - sold_kw / best_kw, 0.0) if best_kw else 0.0
     if sold_kw and sold_kw < smoother.bound * (1 - GAP):
         gap = max(gap, (yield from _cheapest(master, sold_kw, held_kw)))
-    return Assembly(sold_kw, master.mix((sold_kw - held_kw).clip(min=0)), gap, len(master.asked))
+    mix, bounding = master.mix((sold_kw - held_kw).clip(min=0)), smoother.centre
+    return Assembly(
+        sold_kw, mix, gap, len(master.asked), smoother.bound, duals if bounding is None else bounding
+    )
 
 
 def _cheapest(master: _Master, power_kw: float, held_kw: FloatArray) -> Generator[StepPrices, Answer, float]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from firmflex.aggregation.backup import Backup
 from firmflex.devices.kinds import Device, DeviceType, Session
 from firmflex.devices.registry import device_types
 from firmflex.errors import InputError, Problem, refuse
@@ -20,7 +22,7 @@ from firmflex.files.named_series import NamedSeries
 from firmflex.files.rules import read_rules, timing_problems
 from firmflex.files.series import open_series, read_energy_prices
 from firmflex.files.sessions import SESSION_COLUMNS, read_sessions
-from firmflex.files.settings import SCENARIO_SETTINGS
+from firmflex.files.settings import BACKUP_SETTINGS, SCENARIO_SETTINGS, Setting
 from firmflex.files.sites import FEEDER_COLUMNS, SITE_COLUMNS, read_curves, read_feeders, read_sites
 from firmflex.files.sites_devices import at_sites, without_site_columns
 from firmflex.files.source import Source
@@ -33,9 +35,19 @@ from firmflex.timeline import Horizon
 
 def load_scenario(path: str | Path) -> Scenario:
     """Read a YAML scenario. Bad input raises one `InputError` with the problems found in all its files."""
-    path = Path(path)
+    return _load(Path(path), SCENARIO_SETTINGS)
+
+
+def load_markets(path: Path) -> Scenario:
+    """Read a scenario for its prices and markets. It need not have devices."""
+    return _load(
+        path, [replace(key, required=False) if key.name == "devices" else key for key in SCENARIO_SETTINGS]
+    )
+
+
+def _load(path: Path, settings: Sequence[Setting]) -> Scenario:
     problems: list[Problem] = []
-    given = read_settings(read_document(path), SCENARIO_SETTINGS, path.parent, problems)
+    given = read_settings(read_document(path), settings, path.parent, problems)
     if None in (given[key] for key in ("start", "days", "timezone", "day_ahead", "devices")):
         refuse(problems)
     horizon = Horizon(given["start"], given["days"], given["timezone"])
@@ -50,6 +62,7 @@ def load_scenario(path: str | Path) -> Scenario:
     if given["rules"]:
         with _gathering(problems):
             rules = read_rules(given["rules"], path.parent)
+    backup = read_settings(given["backup"], BACKUP_SETTINGS, path.parent, problems) if given["backup"] else {}
     try:
         series = NamedSeries(given["series"] and open_series(given["series"], horizon.timezone), horizon)
     except InputError as error:
@@ -59,7 +72,7 @@ def load_scenario(path: str | Path) -> Scenario:
         read_curves(given["curves"], series)
     devices, markets, sites, feeders = [], {}, [], []
     with _gathering(problems):
-        devices = _fleet(given, series, path.parent, problems)
+        devices = _fleet(given, series, path.parent, problems) if given["devices"] else []
     if given["sites"]:
         with _gathering(problems):
             sites = read_sites(_rows(given["sites"], SITE_COLUMNS, "id and the keys of the sites"), series)
@@ -95,6 +108,7 @@ def load_scenario(path: str | Path) -> Scenario:
         joint_planning=given["joint_planning"],
         planning_rounds=given.get("planning_rounds"),
         aggregator_fee=given["aggregator_fee"],
+        backup=Backup(**backup),
         devices_per_agent=given.get("devices_per_agent"),
         agents_per_sub_aggregator=given.get("agents_per_sub_aggregator"),
         seed=given["seed"],

@@ -71,6 +71,7 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
         "imbalance_spread_eur_per_mwh": float(scenario.imbalance_spread_eur_per_mwh),
         "joint_planning": bool(scenario.joint_planning),
         "aggregator_fee": float(scenario.aggregator_fee),
+        **({"backup": asdict(scenario.backup)} if scenario.backup else {}),
         "markets": markets,
     }
     usual = asdict(Rules())

@@ -12,6 +12,7 @@ from firmflex.files.choices import CHOICES, COLUMNS_MEANING, Choice
 from firmflex.files.devices import device_keys
 from firmflex.files.sessions import SESSION_MEANINGS
 from firmflex.files.settings import (
+    BACKUP_SETTINGS,
     FORECAST_SETTINGS,
     MARKET_SETTINGS,
     RULE_SETTINGS,
@@ -30,7 +31,7 @@ _TEXT: Schema = {"type": "string"}
 # YAML makes a number of an id or label such as 7, which the reader keeps as text.
 _NAME: Schema = {"type": ["string", "number"]}
 # The lists and mappings that have a definition of their name. Any other may hold anything.
-_DEFINED = ("devices", "ev_sessions", "balancing_groups", "markets", "rules", "forecasts", "series")
+_DEFINED = ("devices", "ev_sessions", "balancing_groups", "backup", "markets", "rules", "forecasts", "series")
 _NUMBER_AS_TEXT = r"^[-+−]?[.,]?[0-9]"
 
 
@@ -53,6 +54,7 @@ def scenario_schema() -> Schema:
             "ev_sessions": _mapping(session, SESSION_MEANINGS),
             "markets": _mapping({name: _see("market") for name in reserves}),
             "market": _settings(MARKET_SETTINGS),
+            "backup": _settings(BACKUP_SETTINGS),
             "rules": _settings(RULE_SETTINGS),
             "forecasts": _settings(FORECAST_SETTINGS),
             "series": {"type": "object", "additionalProperties": {"anyOf": [_TEXT, _see("errors")]}},

@@ -91,6 +91,7 @@ SCENARIO_SETTINGS = (
         least=0,
         most=1,
     ),
+    Setting("backup", Type.MAPPING, "The margin held on top of each bid, for devices that fail"),
     Setting("devices_per_agent", Type.WHOLE, "How many devices an agent speaks for", least=1, most=10_000),
     Setting("agents_per_sub_aggregator", Type.WHOLE, "Device agents under each sub-aggregator", least=1),
     Setting("markets", Type.MAPPING, "The reserve markets, by product"),
@@ -181,6 +182,20 @@ RULE_SETTINGS = (
     Setting("nominal_frequency_hz", Type.NUMBER, "The grid's frequency", unit="Hz", least=1),
     Setting("fcr_dead_band_mhz", Type.NUMBER, "Deviation up to which no FCR is owed", unit="mHz", least=0),
     Setting("fcr_full_power_mhz", Type.NUMBER, "Deviation that calls all FCR", unit="mHz", least=1),
+)
+
+BACKUP_SETTINGS = (
+    Setting("largest_unit", Type.FLAG, "Whether a bid survives the loss of its largest share", False),
+    Setting("failure_rate", Type.NUMBER, "Chance that a device is out", 0.0, unit="share", least=0, most=1),
+    Setting(
+        "reliability",
+        Type.NUMBER,
+        "Least chance that the margin covers all that are out",
+        0.999,
+        unit="share",
+        least=0.5,
+        most=0.999999999,
+    ),
 )
 
 FORECAST_SETTINGS = (

@@ -11,7 +11,10 @@ from firmflex.market.tracking import missed_shares
 
 
 class Accounts:
-    """Arrays are devices by the day's steps. A device is paid what its own power is worth at the tariff."""
+    """Arrays are devices by the day's steps. A device is paid what its own power is worth at the tariff.
+
+    One that is `absent` from a step is asked for nothing in it, and loses that step's capacity fee.
+    """
 
     def __init__(self, steps: range, schedule_kw: FloatArray) -> None:
         self.steps = steps
@@ -19,6 +22,8 @@ class Accounts:
         self.working_kw = schedule_kw.copy()
         self.metered_kw = schedule_kw.copy()
         self.missed_share = np.zeros(schedule_kw.shape)
+        self.absent = np.zeros(schedule_kw.shape, bool)
+        self._booked: dict[Product, FloatArray] = {}
         self.held_kw: dict[str, FloatArray] = {}
         self.activation: dict[str, FloatArray] = {}
 
@@ -27,13 +32,21 @@ class Accounts:
         self.working_kw[rows] += schedule_kw - self.schedule_kw[rows]
         self.schedule_kw[rows] = self.metered_kw[rows] = schedule_kw
 
-    def shares_kw(self, product: Product) -> FloatArray:
-        """A writable view of the devices' shares in a product."""
+    def book(self, product: Product, shares_kw: FloatArray) -> None:
+        """Enter the devices' shares in a product, in place of earlier ones. Windows of one name add up."""
         if product.name not in self.held_kw:
             self.held_kw[product.name] = np.zeros_like(self.schedule_kw)
             self.activation[product.name] = np.zeros(len(self.steps))
-        first = product.steps.start - self.steps.start
-        return self.held_kw[product.name][:, first : first + len(product.steps)]
+        self._booked[product], held_kw = shares_kw, self.held_kw[product.name]
+        held_kw[:, product.steps.start - self.steps.start :][:, : len(product.steps)] = 0
+        for other, other_kw in self._booked.items():
+            start, stop = (
+                max(other.steps.start, product.steps.start),
+                min(other.steps.stop, product.steps.stop),
+            )
+            if other.name == product.name and start < stop:
+                own = slice(start - other.steps.start, stop - other.steps.start)
+                held_kw[:, start - self.steps.start : stop - self.steps.start] += other_kw[:, own]
 
     def activate(self, step: int, shares: Mapping[str, float]) -> None:
         for product, activation in self.activation.items():
@@ -44,8 +57,10 @@ class Accounts:
 
         An error counts against the requests that point the other way, pro rata.
         """
+        present = ~self.absent[:, columns]
         requested = {
-            name: held[:, columns] * self.activation[name][columns] for name, held in self.held_kw.items()
+            name: held[:, columns] * present * self.activation[name][columns]
+            for name, held in self.held_kw.items()
         }
         feed_in = {name: PRODUCT_KINDS[name].direction.sign * power for name, power in requested.items()}
         error_kw = self.metered_kw[:, columns] - self.working_kw[:, columns] - sum(feed_in.values())
@@ -54,10 +69,15 @@ class Accounts:
         delivery = {name: (power, power * (1 - missed[name])) for name, power in requested.items()}
         return delivery, error_kw
 
-    def delivered_kw(self, step: int) -> dict[str, float]:
+    def delivered(self, step: int) -> tuple[dict[str, float], dict[str, FloatArray]]:
+        """By product, the power delivered in a step, and each device's share of its request: NaN for none."""
         column = step - self.steps.start
         delivery, _ = self._delivery(slice(column, column + 1))
-        return {product: float(delivered.sum()) for product, (_, delivered) in delivery.items()}
+        shares, missed = {}, self.missed_share[:, column]
+        for product, (asked, given) in delivery.items():
+            share = np.divide(given, asked, out=np.full_like(asked, np.nan), where=np.abs(asked) > 1e-6)
+            shares[product] = np.minimum(share[:, 0], 1 - missed).clip(0, 1)
+        return {product: float(given.sum()) for product, (_, given) in delivery.items()}, shares
 
     def activated_kw(self, groups: Sequence[str]) -> dict[str, dict[str, FloatArray]]:
         """Requested and delivered feed-in by step, for each of the devices' groups and each product."""
@@ -79,6 +99,7 @@ class Accounts:
             "intraday": tariff.intraday_eur(self.working_kw - self.schedule_kw),
             "imbalance": tariff.imbalance_eur(error_kw),
         }
+        missed = np.maximum(self.missed_share, self.absent)
         for product, (requested, delivered) in sorted(delivery.items()):
-            eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered, self.missed_share)
+            eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered, missed)
         return {item: cents(amount) for item, amount in eur.items()}

@@ -1,6 +1,6 @@
 """A device agent's side of the negotiation."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -12,11 +12,12 @@ from firmflex.flexibility.direction import Direction
 from firmflex.flexibility.envelope import CAP
 from firmflex.flexibility.group import Outlook
 from firmflex.flexibility.interface import Flexibility
-from firmflex.flexibility.ledger import HoldKey
+from firmflex.flexibility.ledger import Hold, HoldKey
 from firmflex.flexibility.planning.group import PlanningGroup
-from firmflex.market.products import PRODUCT_KINDS, Product
+from firmflex.market.products import PRODUCT_KINDS
 from firmflex.market.settlement import FUEL_AND_WEAR, cents
 from firmflex.protocols import messages as m
+from firmflex.protocols.device_books import DeviceBooks, buyer, hold_key
 from firmflex.protocols.device_planning import DevicePlanning
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.messages import Address
@@ -30,14 +31,6 @@ class Replans(Protocol):
     """Flexibility that can answer new prices with a new schedule. Any other keeps its first."""
 
     def replan(self, day: range, outlook: Outlook, binding: bool) -> FloatArray: ...
-
-
-def _buyer(sender: Address) -> str:
-    return f"{sender.container}/{sender.agent}"
-
-
-def _key(sender: Address, product: Product) -> HoldKey:
-    return HoldKey(_buyer(sender), product.name, product.steps.start)
 
 
 class DeviceSide:
@@ -70,7 +63,7 @@ class DeviceSide:
         self._beyond_limits_kwh: FloatArray | None = None
         self._dispatch_kw: FloatArray = np.empty((0, 0))
         self._payments: dict[tuple[int, Address], dict[str, list[int]]] = {}
-        self.handlers: dict[type, Handler] = {
+        handlers: dict[type, Handler] = {
             m.Plan: self._plan,
             m.Replan: self._replan,
             m.CallForFlexibility: self._offer,
@@ -82,6 +75,7 @@ class DeviceSide:
             m.ReportRequest: self._report,
             **DevicePlanning(lambda: self.group, self._own_cost_cents).handlers,
         }
+        self.handlers = DeviceBooks(lambda: self.holds).kept_by(handlers)
 
     def trusts(self, sender: Address, body: m.Body) -> bool:
         return sender == self._recorder if isinstance(body, m.ReportRequest) else sender in self.aggregators
@@ -91,6 +85,10 @@ class DeviceSide:
         if self._planned is None:
             raise FirmFlexError("no prices have come to plan with")
         return self._planned
+
+    @property
+    def holds(self) -> Mapping[HoldKey, Hold]:
+        return self.group.ledger.holds
 
     def _plan(self, _: Address, plan: m.Plan) -> m.Schedule:
         if self._planned is None:
@@ -105,19 +103,11 @@ class DeviceSide:
 
     def _offer(self, _: Address, call: m.CallForFlexibility) -> m.Offer | m.Done:
         """What a device has planned for is on offer whatever the price limit."""
-        product, group, energy_price, planned_kw = (
-            call.product,
-            self.group,
-            call.energy_price_eur_per_mwh,
-            None,
-        )
+        product, group, energy_price = call.product, self.group, call.energy_price_eur_per_mwh
+        planned_kw = None
         if isinstance(group, PlanningGroup):
-            lot = (
-                product.name,
-                product.kind.direction,
-                product.steps,
-                (call.hold_minutes or 0) // STEP_MINUTES,
-            )
+            hold_steps = (call.hold_minutes or 0) // STEP_MINUTES
+            lot = product.name, product.kind.direction, product.steps, hold_steps
             envelopes, planned_kw = group.planned_offer(*lot, energy_price)
         else:
             envelopes = group.envelopes(product.kind.direction, product.steps, energy_price)
@@ -133,16 +123,16 @@ class DeviceSide:
     def _reserve(self, sender: Address, reserve: m.Reserve) -> m.Accept | m.Refuse:
         product = reserve.product
         refused = self.group.hold(
-            _key(sender, product), product.kind.direction, product.steps, reserve.share_kw
+            hold_key(sender, product), product.kind.direction, product.steps, reserve.share_kw
         )
         return m.Refuse(np.flatnonzero(refused).tolist()) if refused.any() else _ACCEPT
 
     def _confirm(self, sender: Address, confirm: m.Confirm) -> m.Done:
-        self.group.confirm(_key(sender, confirm.product), confirm.share_kw)
+        self.group.confirm(hold_key(sender, confirm.product), confirm.share_kw)
         return _DONE
 
     def _release(self, sender: Address, release: m.Release) -> m.Done:
-        self.group.release(_key(sender, release.product))
+        self.group.release(hold_key(sender, release.product))
         return _DONE
 
     def _activate(self, sender: Address, activate: m.Activate) -> m.Reading:
@@ -159,28 +149,28 @@ class DeviceSide:
             if measured.following or measured.beyond_limits_kwh is not None:
                 self._note(step - 1, measured, self._reading)
         if step < group.steps.stop:
-            self._activation[_buyer(sender)] = activate.shares
+            self._activation[buyer(sender)] = activate.shares
             if activate.by_second or self._by_second:
-                self._by_second[_buyer(sender)] = activate.by_second or {}
+                self._by_second[buyer(sender)] = activate.by_second or {}
             if not (self._by_second and self._follow(step)):
                 self._connector.apply(step, group.setpoint_kw(step, self._activation))
         return self._reading
 
     def _follow(self, step: int) -> bool:
         """Hand the connector the step's calls by the second, if any concerns these devices and it can."""
-        held = [
+        held = dict.fromkeys(
             (key.buyer, key.product)
             for key, hold in self.group.ledger.holds.items()
             if step in hold.steps and key.product in self._activation.get(key.buyer, {})
-        ]
+        )
         if not (held and isinstance(self._connector, FollowsSeconds)):
             return False
         working_kw, shares = self.group.setpoint_kw(step, {}), np.empty((len(held), STEP_SECONDS))
         reserved_kw = [
-            self.group.setpoint_kw(step, {buyer: {name: 1.0}}) - working_kw for buyer, name in held
+            self.group.setpoint_kw(step, {holder: {name: 1.0}}) - working_kw for holder, name in held
         ]
-        for row, (buyer, name) in enumerate(held):
-            called = self._by_second.get(buyer, {}).get(name, self._activation[buyer][name])
+        for row, (holder, name) in enumerate(held):
+            called = self._by_second.get(holder, {}).get(name, self._activation[holder][name])
             shares[row] = np.clip(called, -1 if PRODUCT_KINDS[name].direction is Direction.BOTH else 0, 1)
         self._connector.follow(step, working_kw, Swings(np.array(reserved_kw), shares))
         return True
@@ -218,4 +208,8 @@ class DeviceSide:
             for item, amounts in self._payments.get((day.start, aggregator), {}).items():
                 money[item] = money.get(item, 0) + np.array(amounts)
         paid = {item: amounts.tolist() for item, amounts in money.items()}
-        return m.Report(group.schedule_kw(day), dispatch_kw, reserved, paid, self._beyond_limits_kwh)
+        report = m.Report(group.schedule_kw(day), dispatch_kw, reserved, paid, self._beyond_limits_kwh)
+        if self.plans and isinstance(group, PlanningGroup):
+            sales_eur, cost_eur = group.spot_only_eur(day)
+            report.spot_only_cents = (cents(sales_eur) - cents(cost_eur)).tolist()
+        return report

@@ -1,6 +1,7 @@
 """How an aggregator pays its members for a day."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,8 +22,13 @@ class Paying:
         self.handlers: dict[type, Handler] = {m.GainRequest: self._gains, m.Payout: self._pay}
 
     async def settle(self, sender: Address, settlement: m.Settlement, fee: float) -> m.Paid:
-        gains = await self._gains(sender, m.GainRequest(settlement.tariff))
-        return await self._pay(sender, m.Payout(settlement.tariff, gains.gains.levy, fee))
+        """Those who hold a product share its capacity income, whether as a part of the bid or as back-up."""
+        tariff = settlement.tariff
+        sold = self._pool.planned_day(tariff.steps).sold_share
+        prices = {name: price * sold.get(name, 1.0) for name, price in tariff.capacity_eur_per_mw_h.items()}
+        tariff = replace(tariff, capacity_eur_per_mw_h=prices)
+        gains = await self._gains(sender, m.GainRequest(tariff))
+        return await self._pay(sender, m.Payout(tariff, gains.gains.levy, fee))
 
     async def _gains(self, _: Address, request: m.GainRequest) -> m.GainSum:
         """A device that names no break-even point is taken to have had its schedule in any case."""

@@ -1,7 +1,7 @@
 """The members that an aggregator counts on for one day, and how it asks them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 from firmflex.protocols.exchange import Exchange
@@ -32,14 +32,19 @@ class Roster:
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    """An aggregator's line to its members. It waits `patience_s` for a device agent."""
+    """An aggregator's line to its members. It waits `patience_s` for a device agent that is not `gone`."""
 
     exchange: Exchange
     patience_s: float
+    gone: set[Address] = field(default_factory=set)
 
     async def ask(
         self, roster: Roster, requests: Iterable[tuple[Sequence[Address], AnyBody]]
     ) -> dict[Address, AnyBody]:
+        if self.gone:
+            requests = [
+                ([to for to in receivers if to not in self.gone], body) for receivers, body in requests
+            ]
         return await self.exchange.ask_each(
             requests, self.patience_s * (SUB_POOL_PATIENCE if roster.pools else 1)
         )

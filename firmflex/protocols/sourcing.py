@@ -1,15 +1,18 @@
 """An aggregator's negotiation with its members for one product."""
 
 import logging
+from collections.abc import Set
 
 import numpy as np
 
 from firmflex.aggregation.book import Answer, Mix, OfferBook, StepPrices
 from firmflex.arrays import FloatArray
 from firmflex.flexibility.envelope import AMPLE_ROOM, CAP, ROOM, Envelopes
+from firmflex.market.accounts import Accounts
 from firmflex.market.products import Product
 from firmflex.protocols import messages as m
 from firmflex.protocols.messages import Address, AnyBody
+from firmflex.protocols.minutes import Minutes
 from firmflex.protocols.roster import Line, Roster
 
 _log = logging.getLogger(__name__)
@@ -18,12 +21,17 @@ _log = logging.getLogger(__name__)
 class Sourcing:
     """Collects offers, answers price rounds from them and from sub-aggregators, and places the shares.
 
-    `shares_kw` is what each own device has accepted: a view into the day's accounts, written in place.
+    `shares_kw` is what each own device has accepted. The accounts get it once it is confirmed.
     """
 
-    def __init__(self, line: Line, roster: Roster, product: Product, shares_kw: FloatArray) -> None:
-        self._line, self._roster, self.product, self.shares_kw = line, roster, product, shares_kw
+    def __init__(self, line: Line, roster: Roster, product: Product, accounts: Accounts) -> None:
+        self._roster, self.product, self._accounts = roster, product, accounts
+        self._line = self.minutes = Minutes(line)
         self._steps = len(product.steps)
+        self.shares_kw = np.zeros((len(accounts.schedule_kw), self._steps))
+        self.confirmed_kw = np.zeros(self._steps)
+        self.undecided = False
+        self.last_call: m.CallForFlexibility | None = None
         self.pool_held: dict[Address, m.Held] = {}
         self.asked_to_hold: set[Address] = set()
         self._cost = self.mean_offer_price = 0.0
@@ -44,9 +52,20 @@ class Sourcing:
         power_kw = sum((held.power_kw for held in pools), self.shares_kw.sum(axis=0))
         return m.Held(power_kw, self._cost + sum(held.cost for held in pools))
 
-    async def call(self, call: m.CallForFlexibility) -> None:
-        """Silence is no offer, and a malformed offer is dropped alone."""
-        asked = [member for member in self._roster.members if member not in self._excluded]
+    @property
+    def held_with_spread(self) -> m.Held:
+        """A sub-aggregator that does not tell how its shares are spread counts as one unit."""
+        held, pools = self.held, [self.pool_held[pool] for pool in sorted(self.pool_held)]
+        largest = [pool.power_kw if pool.largest_kw is None else pool.largest_kw for pool in pools]
+        squares = [pool.power_kw**2 if pool.squares_kw2 is None else pool.squares_kw2 for pool in pools]
+        held.largest_kw = np.max([self.shares_kw.max(axis=0, initial=0), *largest], axis=0)
+        held.squares_kw2 = sum(squares, np.square(self.shares_kw).sum(axis=0))
+        return held
+
+    async def call(self, call: m.CallForFlexibility, factors: FloatArray, silent: Set[Address]) -> None:
+        """Silence is no offer, and a malformed offer is dropped alone. `factors` derate the own devices."""
+        self.last_call, passed_over = call, self._excluded | silent
+        asked = [member for member in self._roster.members if member not in passed_over]
         replies = await self._line.ask(self._roster, [(asked, call)])
         self._close_book()
         self._quoting = [pool for pool in self._roster.pools if isinstance(replies.get(pool), m.Done)]
@@ -68,6 +87,9 @@ class Sourcing:
             envelopes = Envelopes.stack(
                 [Envelopes(caps, envelopes.price_eur_per_mwh), envelopes], self._steps
             )
+        if factors.min(initial=1) < 1 and first:
+            offering = np.concatenate([factors[self._roster.rows[agent]] for agent in self._offered])
+            envelopes.table[:, CAP] *= np.resize(offering, len(envelopes))[:, None]
         if (absurd := envelopes.absurd()).any():
             _log.warning(
                 "%d offers for %s have absurd values and are dropped.", absurd.sum(), self.product.name
@@ -100,7 +122,9 @@ class Sourcing:
                 self._prepared[pool] = reply
         parts = self._prepared.values()
         return m.Prepared(
-            np.sum([part.mixed_kw for part in parts], 0), np.sum([part.most_kw for part in parts], 0)
+            np.sum([part.mixed_kw for part in parts], 0),
+            np.sum([part.most_kw for part in parts], 0),
+            self.minutes.sum_alone(self._book.envelopes, parts),
         )
 
     def _quotas(self, wanted_kw: FloatArray) -> dict[Address | None, FloatArray]:
@@ -127,6 +151,7 @@ class Sourcing:
             if pool is not None and quota.any():
                 asked[pool] = (quota + (self.pool_held[pool].power_kw if pool in self.pool_held else 0))[None]
         self.asked_to_hold |= asked.keys()
+        self.undecided |= bool(asked)
         requests = [([member], m.Reserve(self.product, shares)) for member, shares in asked.items()]
         replies = await self._line.ask(self._roster, requests)
         for member in asked:
@@ -139,7 +164,7 @@ class Sourcing:
     def _note(self, member: Address, reply: AnyBody | None, added_kw: FloatArray) -> None:
         """Enter a member's answer, and strike from `added_kw` what it does not hold."""
         if (rows := self._offered.get(member)) is None:
-            if isinstance(reply, m.Held) and reply.power_kw.shape == (self._steps,):
+            if isinstance(reply, m.Held) and _fits(reply, self._steps):
                 self.pool_held[member] = reply
             else:
                 self._excluded.add(member)
@@ -152,21 +177,57 @@ class Sourcing:
             self._excluded.add(member)
         self.shares_kw[self._roster.rows[member]] += added_kw[rows]
 
-    async def confirm(self, power_kw: FloatArray) -> None:
-        """Make this power binding in each step, and free all the rest. Zero releases the product."""
+    def _scale_to(self, power_kw: FloatArray) -> None:
         held_kw = self.held.power_kw
         factor = np.divide(power_kw, held_kw, out=np.zeros_like(held_kw), where=held_kw > 0).clip(0, 1)
         self.shares_kw *= factor
-        self.pool_held = {
-            pool: m.Held(held.power_kw * factor, held.cost) for pool, held in self.pool_held.items()
-        }
+        for pool, held in self.pool_held.items():
+            self.pool_held[pool] = m.Held(
+                held.power_kw * factor,
+                held.cost,
+                None if held.largest_kw is None else held.largest_kw * factor,
+                None if held.squares_kw2 is None else held.squares_kw2 * factor**2,
+            )
+
+    async def trim(self, power_kw: FloatArray) -> None:
+        """Free what is held beyond this power, in equal parts of all shares."""
+        self._scale_to(power_kw)
+        requests = [
+            ([one], m.Reserve(self.product, self.shares_of(one))) for one in sorted(self.asked_to_hold)
+        ]
+        await self._line.ask(self._roster, requests)
+
+    async def confirm(self, power_kw: FloatArray) -> None:
+        """Make this power binding in each step, and free all the rest. Zero releases the product."""
+        self._scale_to(power_kw)
+        self.undecided = False
+        self.book()
         requests: list[tuple[list[Address], AnyBody]] = [(released := [], m.Release(self.product))]
         for member in sorted(self.asked_to_hold):
-            if (shares := self.shares_of(member)).any():
-                requests.append(([member], m.Confirm(self.product, shares)))
+            if isinstance(verdict := self.verdict(member), m.Confirm):
+                requests.append(([member], verdict))
             else:
                 released.append(member)
         await self._line.ask(self._roster, requests)
+
+    def book(self) -> None:
+        """Enter the shares in the accounts, unless they wait for a decision."""
+        if not self.undecided:
+            self.confirmed_kw = self.held.power_kw
+            self._accounts.book(self.product, self.shares_kw)
+
+    def verdict(self, member: Address) -> m.Confirm | m.Release:
+        shares_kw = self.shares_of(member)
+        return m.Confirm(self.product, shares_kw) if shares_kw.any() else m.Release(self.product)
+
+    def restore(self, member: Address, share_kw: FloatArray, confirmed: bool) -> None:
+        """Take a member's word for what it holds."""
+        self.asked_to_hold.add(member)
+        self.undecided |= not confirmed
+        if member in self._roster.rows:
+            self.shares_kw[self._roster.rows[member]] = share_kw
+        else:
+            self.pool_held[member] = m.Held(share_kw[0], 0.0)
 
     def shares_of(self, member: Address) -> FloatArray:
         if member in self._roster.rows:
@@ -174,6 +235,11 @@ class Sourcing:
         return (
             self.pool_held[member].power_kw[None] if member in self.pool_held else np.zeros((1, self._steps))
         )
+
+
+def _fits(held: m.Held, steps: int) -> bool:
+    parts = held.power_kw, held.largest_kw, held.squares_kw2
+    return all(part is None or part.shape == (steps,) for part in parts)
 
 
 def _pro_rata(parts_kw: FloatArray, wanted_kw: FloatArray) -> FloatArray:

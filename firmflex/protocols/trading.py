@@ -23,9 +23,9 @@ class Trading:
 
     async def _order(self, sender: Address, gate: m.SpotGate) -> m.Order:
         """The plan less the position: at any price, or as a curve through the plan of each price scenario."""
-        if (day := self._pool.planned_day(gate.steps)).displaced_eur:
+        if (day := self._pool.planned_day(gate.steps)).planning:
             await self._pool.replan(sender, m.FinishPlan(day.accounts.steps))
-            day.displaced_eur = {}
+            day.planning = False
         if not gate.outlooks:
             open_kw = day.working_kw(gate.steps) - gate.position_kw
             return m.Order(BidCurves.at_any_price(in_ticks(open_kw, gate.tick_kw)))
@@ -56,6 +56,6 @@ class Trading:
         """The expected price, made worse by what the holders' offers ask on top of it."""
         day, prices = self._pool.day_of(gate.step), dict(gate.expected_eur_per_mwh)
         for product, sourcing in day.sourcings.items() if day else ():
-            if product.name in prices and gate.step in product.steps:
+            if day and product in day.awarded_kw and product.name in prices and gate.step in product.steps:
                 prices[product.name] += PRODUCT_KINDS[product.name].direction.sign * sourcing.mean_offer_price
         return m.EnergyBids(gate.step, prices)

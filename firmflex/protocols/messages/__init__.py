@@ -72,6 +72,7 @@ from firmflex.protocols.messages.takeover import (
 from firmflex.protocols.messages.trading import (
     Award,
     Bids,
+    Confirmed,
     EnergyBids,
     EnergyGate,
     LimitOrder,
@@ -84,11 +85,11 @@ from firmflex.protocols.messages.trading import (
 __all__ = [
     "Accept", "Activate", "Address", "AdoptPlan", "Adopted", "AnyBody", "Award", "AwardsRequest", "BeginPlan",
     "BidList", "Bids", "BidsCleared", "Body", "BooksRequest", "BreakEven", "BreakEvenRequest", "CallForBids",
-    "CallForFlexibility", "Confirm", "DayExtract", "Delivered", "Done", "EnergyBids", "EnergyGate", "Failure",
-    "FinishPlan", "GainRequest", "GainSum", "Held", "HeldShare", "Join", "KeptBooks", "Leave",
-    "LedgerExtract", "LedgerRequest", "LimitOrder", "Message", "MeterRequest", "Metering", "Offer", "Order",
-    "Paid", "Payment", "Payout", "Plan", "PlanRound", "Prepare", "Prepared", "PriceRound", "Quote", "Reading",
-    "Refuse", "Release", "Replan", "Report", "ReportRequest", "Reserve", "RoundAnswer", "Schedule",
+    "CallForFlexibility", "Confirm", "Confirmed", "DayExtract", "Delivered", "Done", "EnergyBids",
+    "EnergyGate", "Failure", "FinishPlan", "GainRequest", "GainSum", "Held", "HeldShare", "Join", "KeptBooks",
+    "Leave", "LedgerExtract", "LedgerRequest", "LimitOrder", "Message", "MeterRequest", "Metering", "Offer",
+    "Order", "Paid", "Payment", "Payout", "Plan", "PlanRound", "Prepare", "Prepared", "PriceRound", "Quote",
+    "Reading", "Refuse", "Release", "Replan", "Report", "ReportRequest", "Reserve", "RoundAnswer", "Schedule",
     "Settlement", "SpotGate", "StepClosed", "Tender", "Wished", "WorkingPointRequest",
 ]  # fmt: skip
 
@@ -96,7 +97,7 @@ AnyBody = (
     Done | Failure
     | Join | Leave | Plan | Replan | Schedule | BeginPlan
     | PlanRound | Wished | AdoptPlan | Adopted | FinishPlan
-    | Tender | Bids | Award | SpotGate | Order | Quote
+    | Tender | Bids | Award | Confirmed | SpotGate | Order | Quote
     | LimitOrder | EnergyGate | EnergyBids
     | CallForBids | BidList | BidsCleared | StepClosed | BooksRequest | KeptBooks
     | CallForFlexibility | Offer | PriceRound | RoundAnswer | Prepare | Prepared

@@ -5,6 +5,7 @@ from typing import ClassVar
 from msgspec import field
 
 from firmflex.arrays import FloatArray
+from firmflex.market.minutes import Standing
 from firmflex.market.products import Product
 from firmflex.market.records import Activation, WorkingPoint
 from firmflex.protocols.messages.base import Body
@@ -52,6 +53,7 @@ class Delivered(Body, omit_defaults=True):
     delivered_kw: dict[str, float]
     error_kw: FloatArray | None = None
     missing_kw: dict[str, float] = field(default_factory=dict)
+    standing: Standing | None = None
     in_doubt: list[Product] = field(default_factory=list)
 
 
@@ -76,3 +78,4 @@ class Report(Body):
     reserved_kw: dict[str, FloatArray]
     cents: dict[str, list[int]]
     beyond_limits_kwh: FloatArray | None = None
+    spot_only_cents: list[int] | None = None

@@ -41,10 +41,11 @@ class Prepare(Body):
 
 
 class Prepared(Body):
-    """The sum of the devices' mixes, and the most that they can hold."""
+    """The sum of the devices' mixes, the most that they can hold, and the most in each step alone."""
 
     mixed_kw: FloatArray
     most_kw: FloatArray
+    alone_kw: FloatArray | None = None
 
 
 class Reserve(Body):

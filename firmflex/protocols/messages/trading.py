@@ -1,15 +1,16 @@
 """Between the markets and an aggregator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from firmflex.arrays import FloatArray
 from firmflex.flexibility.group import Outlook
 from firmflex.market.bidding import Lot
 from firmflex.market.curves import BidCurves
+from firmflex.market.minutes import LotMinutes
 from firmflex.market.products import Product
 from firmflex.market.records import Bid
-from firmflex.protocols.messages.base import Body
+from firmflex.protocols.messages.base import Body, Done
 
 
 class Tender(Body):
@@ -28,6 +29,18 @@ class Award(Body):
 
     lots: list[Product]
     bids: list[Bid]
+
+    @classmethod
+    def of(cls, awarded_kw: Mapping[Product, float], step: int) -> "Award":
+        """The reply to `AwardsRequest`: the awards that end after a step, without their prices."""
+        bids = [Bid(won, kw, 0.0, kw) for won, kw in awarded_kw.items() if won.steps.stop > step]
+        return cls([bid.product for bid in bids], bids)
+
+
+class Confirmed(Done):
+    """The awards are passed on. For the record, the aggregator tells how each lot was negotiated."""
+
+    minutes: list[LotMinutes]
 
 
 class SpotGate(Body):
