@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from firmflex.files.scenario import load_scenario
     from firmflex.results import Results
     from firmflex.scenario import Scenario
+    from firmflex.studies.backtest import backtest
     from firmflex.studies.compare import compare
     from firmflex.studies.flex import flex
     from firmflex.synthetic import demo_scenario
@@ -18,6 +19,7 @@ __all__ = [
     "InputError",
     "Results",
     "Scenario",
+    "backtest",
     "compare",
     "demo_scenario",
     "flex",
@@ -32,6 +34,7 @@ _HOMES = {
     "InputError": "errors",
     "Results": "results",
     "Scenario": "scenario",
+    "backtest": "studies.backtest",
     "compare": "studies.compare",
     "demo_scenario": "synthetic",
     "flex": "studies.flex",
