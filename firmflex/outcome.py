@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from firmflex.arrays import FloatArray, IntArray
-from firmflex.market.minutes import Standing, TenderMinutes
+from firmflex.market.minutes import Limit, Standing, TenderMinutes
 from firmflex.market.records import Activation, Bid, GroupEnergy, Trade, WorkingPoint
 from firmflex.timeline import Horizon
 
@@ -31,7 +31,10 @@ class Delivery:
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """Arrays are devices by steps of the horizon. `figures` joins the headline figures in the summary."""
+    """Arrays are devices by steps of the horizon. `figures` joins the headline figures in the summary.
+
+    `limit` belongs to the one product of `pool`.
+    """
 
     title: str
     horizon: Horizon
@@ -44,3 +47,4 @@ class Outcome:
     delivery: Delivery | None = None
     warnings: Sequence[str] = ()
     figures: Mapping[str, float | int | str | bool] = field(default_factory=dict)
+    limit: Limit | None = None

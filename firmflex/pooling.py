@@ -17,6 +17,8 @@ from firmflex.flexibility.ledger import HoldKey
 from firmflex.flexibility.models.choice import Choice
 from firmflex.flexibility.models.group import ModelGroup
 from firmflex.market.calendar import BLOCK_HOURS, blocks
+from firmflex.market.limiting import alone_kw, limit_of
+from firmflex.market.minutes import Limit
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.records import Bid
 from firmflex.market.tenders import energy_price
@@ -100,7 +102,7 @@ def site_groups(scenario: Scenario) -> list[SiteGroup]:
 def largest_kw(scenario: Scenario, group: Flexibility | Beside, product: Product, method: Method) -> float:
     """The power of the largest product. The group holds no share of it afterwards."""
     paid = energy_price(_market(scenario, product), scenario.horizon.columns(product.steps))
-    power_kw, _, _ = _fill(group, product, paid, Size(), method, np.zeros((len(group), len(product.steps))))
+    power_kw, *_ = _fill(group, product, paid, Size(), method, np.zeros((len(group), len(product.steps))))
     group.release(_key(product))
     return power_kw
 
@@ -133,7 +135,7 @@ def pool_product(
     group = Beside(stores, sites := site_groups(scenario))
     size = Size(max_kw=power_kw or math.inf)
     reserved_kw = np.zeros((len(group), len(horizon.steps)))
-    found_kw, cost, figures = _fill(
+    found_kw, cost, figures, limit = _fill(
         group, product, energy_price(market, columns), size, method, reserved_kw[:, columns]
     )
     if power_kw is not None and found_kw < power_kw:
@@ -172,6 +174,7 @@ def pool_product(
             **({"sites_cost_eur": round(sum(site.plan.cost_eur for site in sites), 6)} if sites else {}),
             **site_figures(scenario.devices, schedule_kw, reserved),
         },
+        limit=limit,
     )
 
 
@@ -182,8 +185,8 @@ def _fill(
     size: Size,
     method: Method,
     shares_kw: FloatArray,
-) -> tuple[float, float, dict[str, float]]:
-    """Fill `shares_kw`. Returns the power, the mean price of the offers taken, and the method's figures.
+) -> tuple[float, float, dict[str, float], Limit]:
+    """Fill `shares_kw`. Returns the power, the offers' mean price, the method's figures, and what limits it.
 
     An envelope errs on the safe side where power crosses zero. Asking again, on top of the shares already
     held, wins most of that back.
@@ -193,6 +196,8 @@ def _fill(
     for _ in range(MOST_PASSES if method is Method.OPTIMAL else 1):
         envelopes = group.envelopes(direction, product.steps, energy_price)
         assembly, added_kw = assemble(envelopes, size, method, shares_kw.sum(axis=0))
+        if not power_kw:
+            limit = limit_of(assembly, size, alone_kw(envelopes))
         if not figures and assembly.gap is not None:
             figures = {"gap": round(assembly.gap, 9), "price_rounds": assembly.rounds}
         if (
@@ -205,4 +210,4 @@ def _fill(
         gained_kw, power_kw = assembly.power_kw - power_kw, assembly.power_kw
         if power_kw >= size.max_kw or gained_kw < GAP * power_kw:
             break
-    return power_kw, cost / float(shares_kw.sum()) if power_kw else 0.0, figures
+    return power_kw, cost / float(shares_kw.sum()) if power_kw else 0.0, figures, limit

@@ -1,4 +1,4 @@
-"""What a run or a pool found, as tables, headline figures and files."""
+"""What a run or a pool found, as tables, charts, headline figures and files."""
 
 import os
 from collections.abc import Mapping
@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from firmflex.files.results_csv import csv_files
 from firmflex.files.results_folder import Content, check_format, publish
+from firmflex.files.results_minutes import MINUTES, minutes_text
 from firmflex.files.results_summary import summarise
 from firmflex.outcome import Outcome
+from firmflex.web.figure import Figure, figures_of
 from firmflex.web.report import render_report
 
 if TYPE_CHECKING:
@@ -41,7 +43,7 @@ class Results:
 
     @cached_property
     def reservations(self) -> "DataFrame":
-        """`time, device, product, power_kw`: the shares held of awarded bids."""
+        """`time, device, product, power_kw, backup_kw`: shares of awarded bids, and those held on top."""
         return self._frame("reservations")
 
     @cached_property
@@ -84,6 +86,11 @@ class Results:
         """`device, type`, to group the other tables by."""
         return self._frame("device_types")
 
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        """The report's charts by name. Each shows in a notebook, and has `save(path)` for SVG or HTML."""
+        return figures_of(self._outcome)
+
     def write(self, folder: str | os.PathLike[str], *, format: str = "csv") -> None:
         """Replace the earlier results in a folder, whole or not at all, and leave its other files alone.
 
@@ -91,7 +98,11 @@ class Results:
         """
         check_format(format)
         summary = summarise(self._outcome)
-        files = {**self._tables(format), "report.html": [render_report(self._outcome, summary)]}
+        files = {
+            **self._tables(format),
+            MINUTES: [minutes_text(self._outcome)],
+            "report.html": [render_report(self._outcome, summary)],
+        }
         publish(Path(folder), files, summary, format)
 
     def _tables(self, format: str) -> Mapping[str, Content]:

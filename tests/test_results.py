@@ -29,8 +29,8 @@ def test_files_have_the_documented_columns_and_formats(tmp_path):
     assert {name: lines(tmp_path, f"{name}.csv")[:2] for name in TABLES} == {
         "schedules": ["time,device,power_kw", "2025-05-01T00:00:00+02:00,battery-0,1.500000"],
         "reservations": [
-            "time,device,product,power_kw",
-            "2025-05-01T04:00:00+02:00,battery-0,afrr_pos,1000.000000",
+            "time,device,product,power_kw,backup_kw",
+            "2025-05-01T04:00:00+02:00,battery-0,afrr_pos,1000.000000,0.000000",
         ],
         "bids": [
             "product,start,end,power_kw,price,awarded_kw,price_paid,firmness",
@@ -61,6 +61,18 @@ def test_reservations_have_rows_only_where_a_share_is_held(tmp_path):
     outcome.reserved_kw["afrr_pos"][2] = 1e-9
     Results(outcome).write(tmp_path)
     assert len(lines(tmp_path, "reservations.csv")) == 1 + 16
+
+
+def test_what_is_held_beyond_the_award_is_written_as_back_up(tmp_path):
+    outcome = run_outcome()
+    outcome.reserved_kw["afrr_pos"][2, 16] = 250
+    (results := Results(outcome)).write(tmp_path)
+    first = [line for line in lines(tmp_path, "reservations.csv") if "T04:00" in line]
+    assert [line.split(",")[3:] for line in first] == [
+        ["800.000000", "200.000000"],
+        ["200.000000", "50.000000"],
+    ]
+    assert results.reservations[["power_kw", "backup_kw"]].sum().tolist() == [16_000, 250]
 
 
 def test_settlement_leaves_out_zeros_and_adds_up_to_the_profit(tmp_path):

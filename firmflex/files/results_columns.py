@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.files.results_rows import held, record_rows
+from firmflex.files.results_rows import held, record_rows, sold_share
 from firmflex.outcome import Outcome
 
 ROWS_PER_PART = 500_000
@@ -46,7 +46,9 @@ def _every_step(outcome: Outcome, power_kw: FloatArray) -> Iterator[Columns]:
 def _reservations(outcome: Outcome) -> Iterator[Columns]:
     steps, ids = np.array(outcome.horizon.steps), np.array(outcome.device_ids, dtype=object)
     for product, power_kw in sorted(outcome.reserved_kw.items()):
+        sold = sold_share(outcome, product)
         for some in _device_slices(outcome):
             rows, columns = cells = np.nonzero(held(power_kw[some]))
             products = np.array([product], dtype=object).repeat(len(rows))
-            yield steps[columns], ids[some][rows], products, power_kw[some][cells]
+            held_kw, share = power_kw[some][cells], sold[columns]
+            yield steps[columns], ids[some][rows], products, held_kw * share, held_kw * (1 - share)

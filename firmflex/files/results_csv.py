@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.files.results_rows import COLUMNS, DECIMALS, Row, Step, held, record_rows, rounded
+from firmflex.files.results_rows import COLUMNS, DECIMALS, Row, Step, held, record_rows, rounded, sold_share
 from firmflex.outcome import Outcome
 from firmflex.timeline import Horizon
 
@@ -36,9 +36,10 @@ def _quoted(text: str) -> str:
 
 
 def _lines(times: Sequence[str], label: str, power_kw: FloatArray) -> str:
+    """`power_kw` has a value, or a row of values, for each time."""
     # One format operation for all of a device's rows is several times faster than one for each row.
-    line_end = f"{label.replace('%', '%%')},%.{DECIMALS}f\n"
-    return (line_end.join(times) + line_end) % tuple(rounded(power_kw).tolist())
+    line_end = label.replace("%", "%%") + f",%.{DECIMALS}f" * (power_kw.size // len(times)) + "\n"
+    return (line_end.join(times) + line_end) % tuple(rounded(power_kw).ravel().tolist())
 
 
 def _every_step(times: Sequence[str], ids: Sequence[str], power_kw: FloatArray) -> Iterator[str]:
@@ -49,9 +50,11 @@ def _every_step(times: Sequence[str], ids: Sequence[str], power_kw: FloatArray) 
 def _reservations(times: Sequence[str], ids: Sequence[str], outcome: Outcome) -> Iterator[str]:
     stamps = np.array(times, dtype=object)
     for product, power_kw in sorted(outcome.reserved_kw.items()):
-        holds = held(power_kw)
+        holds, sold = held(power_kw), sold_share(outcome, product)
+        parts = np.column_stack([sold, 1 - sold])
         for row in np.flatnonzero(holds.any(axis=1)).tolist():
-            yield _lines(stamps[holds[row]].tolist(), f"{ids[row]},{product}", power_kw[row, holds[row]])
+            at = holds[row]
+            yield _lines(stamps[at].tolist(), f"{ids[row]},{product}", power_kw[row, at, None] * parts[at])
 
 
 def _records(rows: Iterable[Row], columns: dict[str, type], horizon: Horizon) -> Iterator[str]:

@@ -31,6 +31,7 @@ RESULT_FILES = (
     "activated_energy.csv",
     "settlement.csv",
     "device_types.csv",
+    "minutes.json",
     "report.html",
     SUMMARY,
 )

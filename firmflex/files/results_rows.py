@@ -19,7 +19,7 @@ class Step(int):
 
 COLUMNS: dict[str, dict[str, type]] = {
     "schedules": {"time": Step, "device": str, "power_kw": float},
-    "reservations": {"time": Step, "device": str, "product": str, "power_kw": float},
+    "reservations": {"time": Step, "device": str, "product": str, "power_kw": float, "backup_kw": float},
     "bids": {
         "product": str,
         "start": Step,
@@ -61,6 +61,15 @@ def rounded(values: FloatArray) -> FloatArray:
 def held(reserved_kw: FloatArray) -> BoolArray:
     """Where a share is large enough to show in the files."""
     return np.abs(reserved_kw) > 0.5 * 10.0**-DECIMALS
+
+
+def sold_share(outcome: Outcome, product: str) -> FloatArray:
+    """By step, the part of each share that backs the award. The rest is back-up."""
+    held_kw, awarded_kw = outcome.reserved_kw[product].sum(axis=0), np.zeros(len(outcome.horizon.steps))
+    for bid in outcome.bids:
+        if bid.product.name == product:
+            awarded_kw[outcome.horizon.columns(bid.product.steps)] += bid.awarded_kw
+    return np.divide(awarded_kw, held_kw, out=np.ones_like(held_kw), where=held_kw > awarded_kw * (1 + 1e-6))
 
 
 def record_rows(outcome: Outcome) -> dict[str, Iterator[Row]]:

@@ -77,6 +77,13 @@ class Standing:
             _summed(self.covered_kw, other.covered_kw),
         )
 
+    def rounded(self) -> "Standing":
+        held_kw, covered_kw = (
+            {name: round(power_kw, 6) for name, power_kw in part.items()}
+            for part in (self.held_kw, self.covered_kw)
+        )
+        return Standing(self.devices, self.online, held_kw, covered_kw)
+
 
 def _summed(one: dict[str, float], other: dict[str, float]) -> dict[str, float]:
     return {name: one.get(name, 0.0) + other.get(name, 0.0) for name in sorted({*one, *other})}

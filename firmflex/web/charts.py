@@ -28,6 +28,20 @@ class Layer:
     colour: str
 
 
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """Steps that stand out, counted from the first one shown."""
+
+    label: str
+    stretches: Sequence[range]
+
+
+class Chart(Markup):
+    """A chart's HTML, with the values that it was drawn from."""
+
+    values: Mapping[str, object]
+
+
 def step_chart(
     title: str,
     unit: str,
@@ -35,11 +49,12 @@ def step_chart(
     steps: range,
     areas: Sequence[Layer] = (),
     lines: Sequence[Layer] = (),
-) -> Markup:
-    """Areas stacked from zero, with lines over them. Each value holds for its whole step."""
-    edges = np.cumsum([np.zeros(len(steps)), *(area.values for area in areas)], axis=0)
+    mark: Mark | None = None,
+) -> Chart:
+    """Areas stacked from zero, with lines over them. Each value holds for its whole step; NaN is a gap."""
+    edges = np.nancumsum([np.zeros(len(steps)), *(area.values for area in areas)], axis=0)
     everything = np.vstack([edges, *(line.values for line in lines)])
-    axis = value_axis(float(everything.min()), float(everything.max()))
+    axis = value_axis(float(np.nanmin(everything)), float(np.nanmax(everything)))
     shapes = [
         f"M{_stairs(top, axis)}L{_stairs(bottom, axis, backward=True)}Z" for bottom, top in pairwise(edges)
     ]
@@ -53,11 +68,12 @@ def step_chart(
         value_ticks=axis.ticks,
         time_ticks=time_ticks(horizon, steps),
         areas=list(zip(areas, shapes, strict=True)),
-        lines=[(line, f"M{_stairs(line.values, axis)}") for line in lines],
+        lines=[(line, _line(line.values, axis)) for line in lines],
+        mark=mark,
     )
 
 
-def bar_chart(title: str, unit: str, values: Mapping[str, float], decimals: int = 2) -> Markup:
+def bar_chart(title: str, unit: str, values: Mapping[str, float], decimals: int = 2) -> Chart:
     """A labelled bar for each value, to the right of zero or to its left."""
     low, high = min([0, *values.values()]), max([0, *values.values()])
     scale = 100 / (high - low or 1)
@@ -77,14 +93,21 @@ def bar_chart(title: str, unit: str, values: Mapping[str, float], decimals: int 
     )
 
 
-def _render(template: str, **values: object) -> Markup:
-    return Markup(templates().get_template(template).render(values))
+def _render(template: str, **values: object) -> Chart:
+    chart = Chart(templates().get_template(template).render(values))
+    chart.values = values
+    return chart
 
 
-def _stairs(values: FloatArray, axis: ValueAxis, backward: bool = False) -> str:
+def _line(values: FloatArray, axis: ValueAxis) -> str:
+    ends = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False)).reshape(-1, 2)
+    return "".join(f"M{_stairs(values[start:stop], axis, first=start)}" for start, stop in ends)
+
+
+def _stairs(values: FloatArray, axis: ValueAxis, backward: bool = False, first: int = 0) -> str:
     """Path data from one side of the plot to the other, with a corner only where the value changes."""
     heights = np.rint(PLOT_HEIGHT * (axis.high - values) / (axis.high - axis.low)).astype(int)
-    places = np.arange(len(values) + 1)
+    places = first + np.arange(len(values) + 1)
     if backward:
         heights, places = heights[::-1], places[::-1]
     corners = (f"H{places[index]}V{heights[index]}" for index in np.flatnonzero(np.diff(heights)) + 1)

@@ -159,7 +159,7 @@ def _busiest_days(depot: Depot, outcomes: Mapping[str, Outcome]) -> list[Markup]
     busiest = int((depot.load_kw + next(iter(powers.values()))).argmax())
     first = max(0, min(busiest - SHOWN_STEPS // 2, len(depot.load_kw) - SHOWN_STEPS))
     shown = slice(first, first + SHOWN_STEPS)
-    steps, charts = depot.horizon.steps[shown], []
+    steps, charts = depot.horizon.steps[shown], list[Markup]()
     for name, power_kw in powers.items():
         site_kw = (depot.load_kw - STRATEGIES[name].pv * depot.pv_kw)[shown]
         lines = [
