@@ -69,7 +69,9 @@ def sold_share(outcome: Outcome, product: str) -> FloatArray:
     for bid in outcome.bids:
         if bid.product.name == product:
             awarded_kw[outcome.horizon.columns(bid.product.steps)] += bid.awarded_kw
-    return np.divide(awarded_kw, held_kw, out=np.ones_like(held_kw), where=held_kw > awarded_kw * (1 + 1e-6))
+    share = np.ones(len(awarded_kw))
+    np.divide(awarded_kw, held_kw, out=share, where=held_kw > awarded_kw * (1 + 1e-6))
+    return share
 
 
 def record_rows(outcome: Outcome) -> dict[str, Iterator[Row]]:
