@@ -59,6 +59,13 @@ def test_idle_batteries_charge_for_their_blocks_and_recover_between_them(audit, 
     assert_audited(results, scenario, audit, tmp_path)
 
 
+@pytest.mark.parametrize(("product", "soc"), [("afrr_pos", 1), ("afrr_pos", 0), ("afrr_neg", 1)])
+def test_a_lot_that_takes_all_of_a_batterys_power_and_energy_is_still_sold(product, soc):
+    whole = battery("b", power_kw=1000, capacity_kwh=4000, efficiency=1, soc=soc, final_soc=0)
+    scenario = scenario_of([whole], market(product, price=100, step_kw=1000))
+    assert firmflex.run(scenario).bids.awarded_kw.tolist()[:2] == [1000, 1000]
+
+
 REVERSALS = np.tile(np.repeat([1.0, 0.0], [3, 5]), 12)
 
 

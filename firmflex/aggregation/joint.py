@@ -25,6 +25,10 @@ MARGIN_ROUNDS = 1.0
 ROUND_UP_PER_ROUND, MOST_ROUND_UP = 0.004, 0.25
 # A fixed size falls by a lot if this multiple of its price cannot buy it.
 DEAREST = 1.5
+# The barrier keeps answers inside their limits. A size counts as reached within this multiple of it.
+NEARLY = 15
+# After a size has fallen, the devices get this many rounds to answer before the next one does.
+SETTLING_ROUNDS = 3
 # Lots finer than this share of the size need no rounding.
 FINE_LOTS = 0.01
 
@@ -51,6 +55,8 @@ class _Block:
     rounds: int
     level_kw: float = 0.0
     fixed_kw: float | None = None
+    # The share of the fixed size that even the dearest price does not buy.
+    missed: float = 0.0
 
     @property
     def coarse(self) -> bool:
@@ -66,13 +72,22 @@ class _Block:
 
     def next_prices(self, prices: FloatArray, power_kw: FloatArray, ease: FloatArray) -> FloatArray:
         self.level_kw = aim_kw = max(_level(prices, power_kw, ease, self.prospect.price), 0.0)
+        self.missed = 0.0
         if self.fixed_kw:
-            if _level(prices, power_kw, ease, DEAREST * self.prospect.price) < self.fixed_kw:
-                self.fixed_kw = self.size.fit(self.fixed_kw - self.size.step_kw / 2)
-            aim_kw = self.fixed_kw * (1 + MARGIN_ROUNDS / self.rounds)
+            dearest_kw = _level(prices, power_kw, ease, DEAREST * self.prospect.price)
+            self.missed = 1 - dearest_kw / self.fixed_kw
+            aim_kw = min(self.fixed_kw * (1 + MARGIN_ROUNDS / self.rounds), dearest_kw)
         elif self.level_kw == 0:
             aim_kw = _level(prices, power_kw, ease, self.prospect.price)
         return (prices + (aim_kw - power_kw) / ease).clip(min=0)
+
+
+def _give_up_some(blocks: list[_Block], nearly: float, rounds_left: int) -> bool:
+    """Take a lot from the sizes that are furthest out of reach. That may bring the others within it."""
+    missed = sorted((block for block in blocks if block.missed > nearly), key=lambda block: -block.missed)
+    for block in missed[: math.ceil(len(missed) * SETTLING_ROUNDS / rounds_left)]:
+        block.fixed_kw = block.size.fit((block.fixed_kw or 0.0) - block.size.step_kw / 2)
+    return bool(missed)
 
 
 def _fix_some(blocks: list[_Block], rounds_left: int) -> None:
@@ -96,6 +111,7 @@ def plan_jointly(
     blocks = [
         _Block(prospect, size, rounds) for prospect, size in zip(prospects.prospects, sizes, strict=True)
     ]
+    settled_from = 0
     for number in range(rounds):
         barrier = usual * FIRST_BARRIER * (LAST_BARRIER / FIRST_BARRIER) ** (number / max(rounds - 1, 1))
         review = (((number + end) / rounds - REVIEWS_FROM) / (REVIEWS_TO - REVIEWS_FROM) for end in (0, 1))
@@ -110,5 +126,7 @@ def plan_jointly(
             prices[cells] = block.next_prices(before[cells], wishes.power_kw[cells], ease)
             if block.fixed_kw == 0:
                 before[cells] = prices[cells] = -usual
+        if number >= settled_from and _give_up_some(blocks, NEARLY * barrier / usual, rounds - number):
+            settled_from = number + SETTLING_ROUNDS
         asked, settled = 2 * prices - before, (settled + prices) / 2
     return prices.clip(min=0)

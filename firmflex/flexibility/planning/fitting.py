@@ -4,7 +4,7 @@ import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray
 from firmflex.devices.stores import HIGH, KEEP, LOW, MAX_KW, MIN_KW, PER_KW_DRAWN, PER_KW_FED
-from firmflex.flexibility.compiled import kernel
+from firmflex.flexibility.compiled import inner, kernel
 from firmflex.flexibility.firmness import (
     DOWN,
     FROZEN,
@@ -23,6 +23,10 @@ from firmflex.flexibility.schedule import gain
 
 # Plans stay this far inside what they aim at, so that rounding cannot make them fail the check.
 _CLEARANCE = 1e-8
+# The barrier keeps an answer a little off its limits. Within this share of the range it is put right on them,
+# or a 1 MW battery could never hold a 1 MW lot.
+_SNAP = 0.005
+_KINK, _AIM, _ANCHORED = range(3)
 
 
 @kernel
@@ -51,6 +55,34 @@ def bounds_rows(
             viable[row, step, 0], viable[row, step, 1] = work[start + step, 0], work[start + step, 1]
 
 
+@inner
+def _snap(
+    store: FloatArray, answer: FloatArray, viable: FloatArray, start: int, state: float, out: FloatArray
+) -> None:
+    """For each step: the limit of power, or zero, that the answer nearly is at (else NaN), and its state.
+
+    A state that is nearly at a limit is anchored there, and so are those that lead up to it at such powers.
+    """
+    for step in range(len(out)):
+        t, power = start + step, answer[POWER, step]
+        if store[PER_KW_DRAWN, t] or store[PER_KW_FED, t]:
+            power = power_for(store, t, answer[STATE, step] - store[KEEP, t] * state)
+        out[step, _KINK], state = np.nan, answer[STATE, step]
+        for kink in (0.0, store[MIN_KW, t], store[MAX_KW, t]):
+            if abs(power - kink) <= _SNAP * (store[MAX_KW, t] - store[MIN_KW, t]):
+                out[step, _KINK] = kink
+    led_to = np.nan
+    for step in range(len(out) - 1, -1, -1):
+        t, low, high, aim = start + step, viable[step, 0], viable[step, 1], answer[STATE, step]
+        near = _SNAP * (high - low) if high - low < np.inf else 0.0
+        anchor = low if aim - low <= near else high if high - aim <= near else led_to
+        out[step, _ANCHORED] = abs(anchor - aim) <= 2 * near
+        out[step, _AIM] = aim = min(max(anchor if out[step, _ANCHORED] else aim, low), high)
+        led_to = np.nan
+        if out[step, _ANCHORED] and store[KEEP, t]:
+            led_to = (aim - gain(store, t, out[step, _KINK])) / store[KEEP, t]
+
+
 @kernel
 def track_rows(
     first: int,
@@ -65,16 +97,19 @@ def track_rows(
     out: FloatArray,
 ) -> None:
     """Fill `out` with the power that follows the answered states most closely within the viable ones."""
+    snapped = np.empty((out.shape[1], 3))
     for row in range(first, stop):
         store, course, state = table[row], courses[row], before[row, 0]
+        _snap(store, answers[row], viable[row], start, state, snapped)
         for step in range(out.shape[1]):
-            t, power = start + step, answers[row, POWER, step]
-            kept = store[KEEP, t] * state
+            t, kink = start + step, snapped[step, _KINK]
+            kept, power = store[KEEP, t] * state, answers[row, POWER, step] if np.isnan(kink) else kink
             if own_plan[row] or course[FROZEN, t]:
                 power = course[SCHEDULE, t]
             elif store[PER_KW_DRAWN, t] or store[PER_KW_FED, t]:
-                aim = min(max(answers[row, STATE, step], viable[row, step, 0]), viable[row, step, 1])
-                power = power_for(store, t, aim - kept)
+                stays_viable = viable[row, step, 0] <= kept + gain(store, t, power) <= viable[row, step, 1]
+                if np.isnan(kink) or snapped[step, _ANCHORED] or not stays_viable:
+                    power = power_for(store, t, snapped[step, _AIM] - kept)
             out[row, step] = power = min(max(power, store[MIN_KW, t]), store[MAX_KW, t])
             state = kept + gain(store, t, power)
 

@@ -113,7 +113,9 @@ class PlanningGroup(ManagedGroup):
         tracked = (start, before, draft.day.viable, draft.answers, self._own_plan, plan_kw)
         over_rows(track_rows, len(self), self.stores.table, self._courses, *tracked)
         spot_eur = self._income_eur(self._courses[:, SCHEDULE, start:], slice(start, None))
-        planned = ~self._own_plan & (draft.patterns >= 0)
+        day = draft.answers[:, :, :steps]
+        wishing = (day[:, :SPAN].sum(axis=1) > LEAST_WISH * day[:, SPAN]).any(axis=1)
+        planned = ~self._own_plan & (draft.patterns >= 0) & wishing
         self._reschedule(start, self._continued(start, before[:, 0], plan_kw), planned, keep_cheaper=False)
         given_up_eur = spot_eur - self._income_eur(self._courses[:, SCHEDULE, start:], slice(start, None))
         wishes_kw = self._intend(prospects, draft, before, exact)
