@@ -77,20 +77,25 @@ def worst_states(
     They hold from the plan's start as well as from the true `state` of the present. Covers the steps before
     `stop`, of which those from `frozen_from` on count as frozen.
     """
-    low = high = initial
+    low = high = true_low = true_high = initial
     for t in range(stop):
         if t == present.column:
-            low, high = min(low, state), max(high, state)
+            true_low = true_high = state
         reserved = course[UP, t] + course[DOWN, t]
         draining, filling = store[MIN_KW, t] + reserved, store[MAX_KW, t] - reserved
         if course[FROZEN, t] or t >= frozen_from:
             draining, filling = course[SCHEDULE, t] + course[UP, t], course[SCHEDULE, t] - course[DOWN, t]
-        if present.column <= t < present.open_column:
-            draining = max(draining, course[WORKING, t] + course[UP, t])
-            filling = min(filling, course[WORKING, t] - course[DOWN, t])
         low = min(store[KEEP, t] * low + gain(store, t, draining), course[PLANNED, t])
         high = max(store[KEEP, t] * high + gain(store, t, filling), course[PLANNED, t])
         out[t, 0], out[t, 1] = low, high
+        if t >= present.column:
+            # The traded working points answer the true state. After other activation they would differ.
+            if t < present.open_column:
+                draining = max(draining, course[WORKING, t] + course[UP, t])
+                filling = min(filling, course[WORKING, t] - course[DOWN, t])
+            true_low = min(store[KEEP, t] * true_low + gain(store, t, draining), course[PLANNED, t])
+            true_high = max(store[KEEP, t] * true_high + gain(store, t, filling), course[PLANNED, t])
+            out[t, 0], out[t, 1] = min(low, true_low), max(high, true_high)
 
 
 @inner

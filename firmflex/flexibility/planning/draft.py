@@ -18,6 +18,7 @@ ROUGH_STEPS = 8
 ROUGH_BARRIER = 0.005
 # A device keeps its pattern unless another is better by this share.
 LOYALTY = 0.005
+_OFF_PLAN_KWH = 1e-6
 
 
 def calendar(prospects: Prospects, lead_steps: int, steps_left: int) -> IntArray:
@@ -42,6 +43,13 @@ def _patterns(blocks: int) -> list[int]:
     return [bits for bits in range(2**blocks - 1, 0, -2) if "000" not in format(bits, f"0{blocks}b")]
 
 
+@cache
+def _late_patterns(blocks: int) -> list[int]:
+    """For a device that the day before may leave off its plan. It can need the first blocks to recover."""
+    early = [bits for bits in _patterns(blocks) if bits & 2]
+    return list(dict.fromkeys([*(bits - 1 for bits in early), (2**blocks - 1) & ~3, 0]))
+
+
 class Draft:
     """`answers` holds each device's latest plan, in the layers of `answer`.
 
@@ -51,6 +59,7 @@ class Draft:
     def __init__(self, day: Day, blocks: int, has_state: BoolArray, turns: FloatArray) -> None:
         self.day, self._has_state, self._turns = day, has_state, turns
         self._candidates = _patterns(blocks) + [ALL_MANAGED] * bool(day.hold_steps.any())
+        self._late = _late_patterns(blocks)
         self.patterns = np.full(len(turns), -1)
         self._points = np.zeros((len(turns), day.calendar.shape[1], POINT_SIZE), np.float32)
         self.answers = np.zeros((len(turns), ANSWER_LAYERS, day.calendar.shape[1]))
@@ -77,18 +86,24 @@ class Draft:
         before, least = self.patterns.copy(), np.full(len(due), np.inf)
         self.patterns[before < 0] = self._candidates[0]
         due, scratch = due & self._has_state, np.empty((len(due), 0, POINT_SIZE), np.float32)
-        for pattern in self._candidates if due.any() else ():
+        astray = due & (self.day.initial[:, 1:].max(axis=1) > _OFF_PLAN_KWH)
+        trials = [(pattern, due) for pattern in self._candidates] + [
+            (pattern, astray) for pattern in self._late
+        ]
+        for pattern, rows in trials:
+            if not rows.any():
+                continue
             self._solve(
                 ROUGH,
                 prices,
                 ROUGH_BARRIER * self.day.usual_price,
                 0.0,
-                np.where(due, pattern, -1),
-                due,
+                np.where(rows, pattern, -1),
+                rows,
                 scratch,
             )
             costs = self._costs * np.where(before == pattern, 1 - LOYALTY * np.sign(self._costs), 1)
-            better = due & (costs < least)
+            better = rows & (costs < least)
             least[better], self.patterns[better] = costs[better], pattern
 
     def _solve(
