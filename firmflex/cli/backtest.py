@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for option, default, about in (
         ("--window-days", 7, "days that are played in one piece"),
         ("--optimum-days", 2, "days on which the central optimum is solved; 0 leaves it out"),
-        ("--optimum-devices", 30, "devices for which it is solved"),
+        ("--optimum-devices", 50, "devices for which it is solved"),
     ):
         parser.add_argument(option, type=int, default=default, metavar="N", help=f"{about} (%(default)s)")
     about = "time limit of each central solve (%(default)s)"

@@ -30,7 +30,7 @@ def uncontrolled_kw(fleet: Fleet, usual_kwh: FloatArray | None = None) -> FloatA
         power = power_kw[:, step] = wanted_kw.clip(stores.min_kw[:, step], stores.max_kw[:, step])
         state = at_rest - power * np.where(power < 0, drawn, fed)
     for row, plan_kw in fleet.own_plan_kw.items():
-        power_kw[row] = plan_kw
+        power_kw[row] = plan_kw.clip(stores.min_kw[row], stores.max_kw[row])
     return power_kw
 
 

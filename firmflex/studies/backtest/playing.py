@@ -2,23 +2,24 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from firmflex.arrays import FloatArray
+from firmflex.connectors.simulated import expected_and_true
 from firmflex.containers.layout import DEVICES_PER_ARRAY_AGENT
 from firmflex.containers.memory import play_in_memory
-from firmflex.devices.fleet import build_fleet
-from firmflex.devices.kinds import OWN_PLAN
+from firmflex.devices.fleet import Fleet
 from firmflex.devices.stores import Stores
 from firmflex.market.settlement import FUEL_AND_WEAR
 from firmflex.outcome import Outcome
 from firmflex.scenario import Scenario
 from firmflex.studies.backtest.complaints import gathered
 from firmflex.studies.backtest.no_control import spot_eur, traded_eur, uncontrolled_kw
-from firmflex.studies.backtest.windows import part_of, resumed, windows
+from firmflex.studies.backtest.windows import own_plan_states_kwh, part_of, resumed, windows
 from firmflex.timeline import MWH_PER_KW_STEP, Horizon
 
 
@@ -60,9 +61,12 @@ def _first_steps(stores: Stores, steps: int) -> Stores:
     return Stores(stores.table[:, :, :steps], stores.initial_kwh)
 
 
-def _window(scenario: Scenario, planned: Horizon, sums: Sums) -> Scenario:
-    window = part_of(scenario, planned)
-    return resumed(window, sums.state_kwh) if sums.window_eur else window
+def _in_windows(scenario: Scenario, days: int, sums: Sums) -> Iterator[tuple[Scenario, Horizon]]:
+    """Each window and the days of it to play. It starts from the states that the caller left in `sums`."""
+    state_kwh: dict[int, float] = {}
+    for played, planned in windows(scenario.horizon, days):
+        yield (window := resumed(part_of(scenario, planned), state_kwh)), played
+        state_kwh = dict(enumerate(sums.state_kwh.tolist())) | own_plan_states_kwh(window, len(played.steps))
 
 
 def play_pool(scenario: Scenario, window_days: int) -> Sums:
@@ -70,22 +74,18 @@ def play_pool(scenario: Scenario, window_days: int) -> Sums:
     scenario = replace(scenario, devices_per_agent=DEVICES_PER_ARRAY_AGENT, agents_per_sub_aggregator=None)
     sums = Sums.blank(len(scenario.devices))
     with gathered() as complaints:
-        for played, planned in windows(scenario.horizon, window_days):
-            window = _window(scenario, planned, sums)
+        for window, played in _in_windows(scenario, window_days, sums):
             # The markets stop a day early, but keep the prices of that day for the devices to plan with.
             outcome, states = asyncio.run(play_in_memory(window, replace(window, horizon=played)))
             sums.state_kwh = np.concatenate(states)
-            _add_outcome(sums, outcome, _true_stores(window))
+            _add_outcome(sums, outcome, _true_fleet(window).stores)
     sums.warnings = {line: line for line in complaints.lines} | sums.warnings
     return sums
 
 
-def _true_stores(window: Scenario) -> Stores:
-    devices = [
-        replace(one, values={key: value for key, value in one.values.items() if key != OWN_PLAN.name})
-        for one in window.devices
-    ]
-    return build_fleet(devices, window.series, window.horizon).stores
+def _true_fleet(window: Scenario) -> Fleet:
+    expected, true = expected_and_true(window, window.devices)
+    return expected if true is None else replace(expected, stores=true)
 
 
 def _add_outcome(sums: Sums, outcome: Outcome, stores: Stores) -> None:
@@ -111,9 +111,8 @@ def _add_outcome(sums: Sums, outcome: Outcome, stores: Stores) -> None:
 def play_no_control(scenario: Scenario, window_days: int) -> Sums:
     """Devices get the day-ahead price, and the aggregator bears what trading in ticks costs."""
     sums, usual_kwh = Sums.blank(len(scenario.devices)), None
-    for played, planned in windows(scenario.horizon, window_days):
-        window = _window(scenario, planned, sums)
-        fleet = build_fleet(window.devices, window.series, window.horizon)
+    for window, played in _in_windows(scenario, window_days, sums):
+        fleet = _true_fleet(window)
         usual_kwh = fleet.stores.initial_kwh if usual_kwh is None else usual_kwh
         power_kw = uncontrolled_kw(fleet, usual_kwh)[:, : len(played.steps)]
         income, cost = spot_eur(fleet.stores, window.day_ahead_eur_per_mwh, power_kw)

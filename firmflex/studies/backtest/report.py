@@ -12,6 +12,13 @@ from firmflex.web.charts import bar_chart
 
 UNIT = "EUR per device and year"
 LABELS = {NO_CONTROL: "No control", SPOT_ONLY: "Spot only", POOL: "Pool"}
+ON_SAMPLE = {
+    NO_CONTROL: "No control",
+    "spot_plan": "Spot plan",
+    POOL: "Pool",
+    "optimum_plan": "Optimum's plan",
+    "optimum_bound": "Optimum's bound",
+}
 NOTICEABLE = 1e-3
 
 
@@ -37,6 +44,14 @@ def _share_of_bound(case: Case) -> float:
     return gain_eur / most_eur if most_eur > 0.005 else math.nan
 
 
+def _sample_yearly(case: Case) -> dict[str, float]:
+    """Each yardstick and the pool on the sample, in EUR per device and year."""
+    device_years = sum(day.devices for day in case.sample) / YEAR_DAYS
+    return {
+        name: sum(getattr(day, f"{name}_eur") for day in case.sample) / device_years for name in ON_SAMPLE
+    }
+
+
 def _sample_text(case: Case) -> str:
     horizon, devices = case.scenario.horizon, len(case.scenario.devices)
     return (
@@ -49,6 +64,7 @@ def _figures(case: Case) -> dict[str, Any]:
         "days": [day.day.isoformat() for day in case.sample],
         "devices": case.sample[0].devices if case.sample else 0,
         "share_of_bound": _share_of_bound(case),
+        "eur_per_device_year": _sample_yearly(case) if case.sample else {},
     }
     return {
         "first_day": case.scenario.horizon.first_day.isoformat(),
@@ -93,7 +109,8 @@ def _across(table: pd.DataFrame, rows: str, values: str) -> pd.DataFrame:
 
 
 def _sections(case: Case, own: Mapping[str, pd.DataFrame], prefix: str) -> Iterator[Section]:
-    markets = _across(own["markets"][own["markets"]["type"] == ALL], "market", "eur_per_device_year")
+    items = own["markets"].query(f"type == '{ALL}' and amount_eur != 0")
+    markets = _across(items if len(items) else own["markets"], "market", "eur_per_device_year")
     gains = dict(zip(markets["Market"], markets["Pool"] - markets["No control"], strict=True))
     yield Section(
         f"{prefix}By market",
@@ -117,4 +134,6 @@ def _sections(case: Case, own: Mapping[str, pd.DataFrame], prefix: str) -> Itera
         )
         shown = own["optimum"].drop(columns=["scenario", "devices"])
         names = {name: str(name).replace("_", " ").capitalize().replace(" eur", ", EUR") for name in shown}
-        yield Section(f"{prefix}Central optimum", text, table=shown.rename(columns=names))
+        bars = {ON_SAMPLE[name]: amount for name, amount in _sample_yearly(case).items()}
+        chart = bar_chart("Profit on the sample", UNIT, bars, 0)
+        yield Section(f"{prefix}Central optimum", text, [chart], shown.rename(columns=names))

@@ -9,7 +9,7 @@ from firmflex.market.terms import ReserveMarket
 from firmflex.scenario import Forecasts, Scenario
 from firmflex.studies.backtest.optimum import central_optimum
 from firmflex.studies.backtest.playing import play_pool
-from firmflex.studies.backtest.windows import part_of
+from firmflex.studies.backtest.windows import apart
 from firmflex.timeline import Horizon
 
 
@@ -31,28 +31,32 @@ class SampledDay:
 def sampled_days(scenario: Scenario, days: int, devices: int) -> list[Scenario]:
     """Evenly spread days, each with the same devices and with no activation.
 
-    Bid sizes and spot ticks shrink with the number of devices. Weather and cars are known, as they are to
-    the optimum, and no energy is traded at a price that the optimum does not have.
+    Bid sizes and spot ticks shrink with the number of devices. Weather and cars turn out as forecast,
+    and no energy is traded at a price that the optimum does not have.
     """
     horizon, rows = scenario.horizon, _rows(scenario, devices)
     scale, rules = len(rows) / len(scenario.devices), scenario.rules
+    expected, chosen_devices = scenario.forecasts, [scenario.devices[row] for row in rows]
     small = replace(
         scenario,
-        devices=[scenario.devices[row] for row in rows],
+        devices=[
+            replace(one, sessions=expected.sessions.get(one.id, one.sessions)) for one in chosen_devices
+        ],
+        series={**scenario.series, **expected.series},
         markets={name: _never_called(market, scale) for name, market in scenario.markets.items()},
         rules=replace(
             rules,
             day_ahead_tick_kw=_scaled(rules.day_ahead_tick_kw, scale),
             intraday_tick_kw=_scaled(rules.intraday_tick_kw, scale),
         ),
-        forecasts=Forecasts(scenario.forecasts.day_ahead),
+        forecasts=Forecasts(expected.day_ahead),
         intraday_eur_per_mwh=None,
         intraday_auction_eur_per_mwh=None,
         imbalance_eur_per_mwh=None,
     )
     count = min(days, horizon.day_count)
     chosen = [horizon.days[(2 * part + 1) * horizon.day_count // (2 * count)] for part in range(count)]
-    return [part_of(small, Horizon(day, 1, horizon.timezone)) for day in chosen]
+    return [apart(small, Horizon(day, 1, horizon.timezone)) for day in chosen]
 
 
 def _rows(scenario: Scenario, count: int) -> list[int]:

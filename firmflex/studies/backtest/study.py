@@ -21,7 +21,7 @@ from firmflex.studies.backtest.playing import play_no_control, play_pool
 from firmflex.studies.backtest.report import backtest_results
 from firmflex.studies.backtest.sample import compare_day, sampled_days
 from firmflex.studies.backtest.tables import NO_CONTROL, POOL, SPOT_ONLY, Case
-from firmflex.studies.backtest.windows import part_of, start_key
+from firmflex.studies.backtest.windows import apart, part_of, start_key
 from firmflex.studies.output import StudyResults
 from firmflex.timeline import Horizon
 
@@ -34,7 +34,7 @@ def backtest(
     periods: Sequence[tuple[date, date]] = (),
     window_days: int = 7,
     optimum_days: int = 2,
-    optimum_devices: int = 30,
+    optimum_devices: int = 50,
     time_limit_s: float = 60.0,
     workers: int = 1,
     dask: str | None = None,
@@ -94,7 +94,7 @@ def _cases(given: Sequence[Given], periods: Sequence[tuple[date, date]]) -> dict
         name = scenario.title + (f" ({seen[scenario.title]})" if seen[scenario.title] > 1 else "")
         for first, last in periods:
             days = Horizon(first, (last - first).days + 1, scenario.horizon.timezone)
-            cases[f"{name}, {first} to {last}"] = part_of(scenario, days)
+            cases[f"{name}, {first} to {last}"] = apart(scenario, days)
         if not periods:
             cases[name] = scenario
     return cases

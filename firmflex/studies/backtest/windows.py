@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.devices.kinds import Device, DeviceType, Session, Settings
+from firmflex.connectors.simulated import expected_and_true
+from firmflex.devices.kinds import OWN_PLAN, Device, DeviceType, Session, Settings
 from firmflex.devices.registry import device_types
 from firmflex.devices.stores import Stores
 from firmflex.market.terms import ReserveMarket
@@ -34,6 +35,9 @@ def windows(horizon: Horizon, days: int) -> Iterator[tuple[Horizon, Horizon]]:
 
 def part_of(scenario: Scenario, horizon: Horizon) -> Scenario:
     """Some of a scenario's days. Devices start them as they would start the scenario."""
+    devices = scenario.devices
+    if horizon.steps.stop < scenario.horizon.steps.stop:
+        devices = [_without_final_target(one) if OWN_PLAN.name in one.values else one for one in devices]
     columns, steps = scenario.horizon.columns(horizon.steps), horizon.steps
     forecast, expected = scenario.forecasts.day_ahead, scenario.forecasts
     if forecast:
@@ -44,11 +48,38 @@ def part_of(scenario: Scenario, horizon: Horizon) -> Scenario:
     return replace(
         _cut(scenario, columns),
         horizon=horizon,
-        devices=[replace(one, sessions=_stays_in(one.sessions, steps)) for one in scenario.devices],
+        devices=[replace(one, sessions=_stays_in(one.sessions, steps)) for one in devices],
         series=_cut_series(scenario.series, columns),
         markets={name: _cut_market(market, columns) for name, market in scenario.markets.items()},
         forecasts=Forecasts(forecast, _cut_series(expected.series, columns), stays),
     )
+
+
+def apart(scenario: Scenario, horizon: Horizon) -> Scenario:
+    """Days that are played on their own. A device with its own plan starts where that has led it."""
+    part, before = part_of(scenario, horizon), horizon.steps.start - scenario.horizon.steps.start
+    return resumed(part, own_plan_states_kwh(scenario, before)) if before else part
+
+
+def own_plan_states_kwh(scenario: Scenario, steps: int) -> dict[int, float]:
+    """By row, where so many steps of its own plan lead a device. From any other state, the rest may fail."""
+    rows = [row for row, device in enumerate(scenario.devices) if OWN_PLAN.name in device.values]
+    if not rows:
+        return {}
+    fleet, _ = expected_and_true(scenario, [scenario.devices[row] for row in rows])
+    states_kwh = fleet.stores.states_kwh(np.array(list(fleet.own_plan_kw.values())))
+    return dict(zip(rows, states_kwh[:, steps - 1].tolist(), strict=True))
+
+
+def _without_final_target(device: Device) -> Device:
+    """An own plan need not pass through the state at which it has to end."""
+    values = dict(device.values)
+    for key in device_types()[device.type].keys:
+        if key.name.removeprefix("final_") in set(START_KEYS) - {key.name}:
+            values.pop(key.name, None)
+            if key.default in START_KEYS:
+                values[key.name] = key.least
+    return replace(device, values=values)
 
 
 def _cut(record: _Record, columns: slice) -> _Record:
@@ -84,16 +115,17 @@ def start_key(kind: DeviceType) -> str | None:
     return next((key.name for key in kind.keys if key.name in START_KEYS), None)
 
 
-def resumed(window: Scenario, state_kwh: FloatArray) -> Scenario:
-    """A window whose devices, and the cars that are plugged in, start from these states."""
-    first, devices, stays = window.horizon.steps.start, [], dict(window.forecasts.sessions)
-    for device, state in zip(window.devices, state_kwh.tolist(), strict=True):
+def resumed(window: Scenario, state_kwh: Mapping[int, float]) -> Scenario:
+    """A window whose devices, and the cars that are plugged in, start from these states, by row."""
+    first, devices, stays = window.horizon.steps.start, list(window.devices), dict(window.forecasts.sessions)
+    for row, state in state_kwh.items():
+        device = devices[row]
         if device.sessions and device.sessions[0].steps.start < first:
             soc = state / float(device.values["capacity_kwh"])
             device = replace(device, sessions=_charged_to(device.sessions, first, soc))
             if device.id in stays:
                 stays[device.id] = _charged_to(stays[device.id], first, soc)
-        devices.append(_starting_at(device, state))
+        devices[row] = _starting_at(device, state)
     return replace(window, devices=devices, forecasts=replace(window.forecasts, sessions=stays))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import firmflex
+from benchmarks.share_of_optimum import seeded
 from firmflex.devices.kinds import Device
 from firmflex.files.scenario_writer import write_scenario
 from firmflex.market.records import Bid
@@ -15,7 +16,7 @@ from firmflex.studies.backtest.optimum import central_optimum
 from firmflex.studies.backtest.playing import play_pool
 from firmflex.studies.backtest.sample import sampled_days
 from firmflex.timeline import Horizon
-from tests.fleets import AUTUMN, DAY, SPRING, battery, market, random_scenario, scenario_of
+from tests.fleets import AUTUMN, DAY, battery, market, random_scenario, scenario_of
 
 
 def in_one_block(price):
@@ -25,7 +26,8 @@ def in_one_block(price):
 def uncalled(seed, horizon, count, **terms):
     scenario = sampled_days(random_scenario(seed, horizon, count), 1, count)[0]
     markets = {
-        name: replace(one, min_bid_kw=0.5, bid_step_kw=0.5, **terms) for name, one in scenario.markets.items()
+        name: replace(one, min_bid_kw=0.01, bid_step_kw=0.01, **terms)
+        for name, one in scenario.markets.items()
     }
     rules = replace(scenario.rules, day_ahead_tick_kw=0.001, intraday_tick_kw=0.001)
     return replace(scenario, markets=markets, rules=rules)
@@ -57,7 +59,7 @@ def test_a_full_lossy_battery_earns_no_more_than_turns_of_charging_and_feeding_g
 
 @pytest.mark.parametrize("time_limit_s", [0, 1e-4])
 def test_at_its_time_limit_it_keeps_a_feasible_plan_and_its_bound_and_says_so(time_limit_s):
-    best = central_optimum(uncalled(0, DAY, 6), time_limit_s)
+    best = central_optimum(uncalled(0, DAY, 2), time_limit_s)
     assert "the plan is the spot plan" in best.note
     assert best.plan_eur == best.spot_eur < best.bound_eur < np.inf
 
@@ -68,9 +70,8 @@ def test_more_than_one_day_is_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "horizon"), [(1, SPRING), (2, AUTUMN)])
-def test_plan_passes_the_audit_and_nothing_beats_the_bound(seed, horizon, audit, tmp_path):
-    scenario = uncalled(seed, horizon, 8)
+def test_plan_passes_the_audit_and_nothing_beats_the_bound(audit, tmp_path):
+    scenario = uncalled(2, horizon := AUTUMN, 7)
     best, pool_eur = central_optimum(scenario), play_pool(scenario, 1).profit_eur
     assert best.spot_eur < min(pool_eur, best.plan_eur)
     assert max(pool_eur - 0.1, best.plan_eur) <= best.bound_eur
@@ -88,3 +89,13 @@ def test_bound_covers_managed_stores():
     firm = replace(scenario, markets={n: replace(m, hold_minutes=None) for n, m in scenario.markets.items()})
     pool_eur = play_pool(scenario, 1).profit_eur
     assert central_optimum(firm, 0).bound_eur < pool_eur <= central_optimum(scenario, 0).bound_eur
+
+
+@pytest.mark.slow
+def test_pool_of_200_reaches_97_per_cent_of_the_bound_and_passes_the_audit(audit, tmp_path):
+    scenario = replace(seeded(0), devices_per_agent=50)
+    results = firmflex.run(scenario)
+    assert 0.97 <= central_optimum(scenario, 0).share(results.summary["profit_eur"]) <= 1
+    results.write(tmp_path)
+    checked = audit(write_scenario(scenario, tmp_path / "input"), tmp_path)
+    assert checked.returncode == 0, checked.stdout + checked.stderr

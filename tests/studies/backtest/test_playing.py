@@ -13,7 +13,7 @@ from firmflex.devices.kinds import Device, Session
 from firmflex.studies.backtest.complaints import gathered
 from firmflex.studies.backtest.no_control import uncontrolled_kw
 from firmflex.studies.backtest.playing import play_no_control, play_pool
-from firmflex.studies.backtest.windows import part_of, resumed
+from firmflex.studies.backtest.windows import apart, part_of, resumed
 from firmflex.timeline import Horizon
 from tests.fleets import DAY, battery, car, chp, heat_pump, market, random_devices, scenario_of
 
@@ -52,6 +52,20 @@ def test_state_that_activation_leaves_is_carried_and_the_target_stays():
     assert -paid_eur >= 50 * sums.requested_mwh - 0.1
 
 
+def test_own_plan_may_be_below_its_target_where_a_window_or_a_sampled_day_ends():
+    plan_kw = np.zeros(len(THREE_DAYS.steps))
+    plan_kw[:4], plan_kw[-4:] = 10, -10
+    called = market("afrr_neg", THREE_DAYS, activation=1.0)
+    store = battery(schedule_kw="plan", final_soc=0.5, capacity_kwh=20)
+    scenario = scenario_of([store], called, horizon=THREE_DAYS, series={"plan": plan_kw}, planning_rounds=5)
+    sums = play_pool(scenario, 1)
+    assert sums.requested_mwh > 0
+    assert sums.shortfall_mwh + sums.beyond_limits_kwh < 1e-6
+    assert play_no_control(scenario, 1).state_kwh == pytest.approx([10])
+    (middle,) = apart(scenario, Horizon(date(2025, 10, 26))).devices
+    assert (middle.values["soc"], middle.values["final_soc"]) == (0, 0)
+
+
 def test_every_type_resumes_from_the_state_that_it_is_given():
     stay = Session(range(THREE_DAYS.steps.start + 70, THREE_DAYS.steps.start + 130), 0.2, 0.8)
     tank = {"power_kw": 3, "heat_demand_kw": 0.5, "store_kwh": 10, "soc": 0.5}
@@ -65,7 +79,7 @@ def test_every_type_resumes_from_the_state_that_it_is_given():
         replace(car(0, 1, 0, 0), sessions=(stay,)),
     ]
     later = part_of(scenario_of(devices, horizon=THREE_DAYS), Horizon(date(2025, 10, 26)))
-    window = resumed(later, np.array([3.0, 90, -12, 9, -20, 25]))
+    window = resumed(later, dict(enumerate([3.0, 90, -12, 9, -20, 25])))
     stores = build_fleet(window.devices, {}, window.horizon).stores
     assert [*stores.initial_kwh[:5], stores.inflow_kwh[5, 0]] == pytest.approx([3, 90, -12, 9, -20, 25])
     assert stores.low_kwh[0, -1] == 10
