@@ -2,10 +2,13 @@
 
 import asyncio
 import os
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import datetime, time
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from firmflex.aggregation.assemble import Method
@@ -29,6 +32,8 @@ def run(
     method: str = "optimal",
     model: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    resume: bool = False,
 ) -> Results:
     """Play the agents through every gate, delivery and settlement.
 
@@ -36,14 +41,44 @@ def run(
     `containers` spreads the devices over that many processes, which changes no result.
     `model` names a flexibility model, or a mix by device type. Only `firm`, the default, is firm.
     `progress` is called with the work done and the total.
+    `journal` is a folder in which the run keeps a journal until it ends. With `resume`, a run that was
+    interrupted goes on from there.
     """
+    with running(scenario, broker, containers, method, model, progress, journal, resume) as results:
+        return results
+
+
+@contextmanager
+def running(
+    scenario: Scenario | str | os.PathLike[str],
+    broker: str | None,
+    containers: int | None,
+    method: str,
+    model: str | None,
+    progress: Callable[[int, int], None] | None,
+    journal: str | os.PathLike[str] | None,
+    resume: bool,
+) -> Iterator[Results]:
+    """`run`, with the journal kept until the block has ended well."""
     # Importing mango takes half a second, which `pool` can do without.
     from firmflex.containers.connection import BrokerAddress
     from firmflex.containers.launcher import launch
+    from firmflex.containers.run_journal import run_journal, terms_of_run
 
     address = None if broker is None else BrokerAddress.parse(broker)
     count = None if containers is None else _count(containers)
-    return Results(_wait_for(launch(_loaded(scenario, model), address, _method(method), progress, count)))
+    if resume and journal is None:
+        raise InputError(Problem("resume", "no journal is named", "Give the interrupted run's `journal`"))
+    loaded, chosen, kept = _loaded(scenario, model), _method(method), None
+    with ExitStack() as stack:
+        if journal is not None:
+            kept = stack.enter_context(
+                run_journal(Path(journal), terms_of_run(loaded, count, chosen), resume)
+            )
+        elif count:
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="firmflex-")))
+            kept = stack.enter_context(run_journal(folder, "", resume=False))
+        yield Results(_wait_for(launch(loaded, address, chosen, progress, count, kept)))
 
 
 def pool(

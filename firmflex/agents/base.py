@@ -13,6 +13,8 @@ from firmflex.protocols.clock import Clock
 from firmflex.protocols.exchange import Exchange, Post
 from firmflex.protocols.messages import Address
 
+# Containers that start together miss each other by a moment.
+FIRST_JOIN_RETRY_S = 0.5
 _log = logging.getLogger(__name__)
 
 
@@ -35,7 +37,7 @@ class PartyAgent(Agent):  # type: ignore[misc]
 
     async def join(self, aggregator: Address, request: m.Join) -> None:
         """Keep asking until the aggregator is there."""
-        replies = await self.exchange.ask_each([([aggregator], request)], math.inf)
+        replies = await self.exchange.ask_each([([aggregator], request)], math.inf, FIRST_JOIN_RETRY_S)
         if isinstance(reply := replies[aggregator], m.Failure):
             _log.error("%s may not join %s: %s", self.exchange.name, aggregator.agent, reply.reason)
 

@@ -15,21 +15,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_method(parser)
     add_model(parser)
     add_format(parser)
+    about = "go on with the run that was interrupted in --out; without this, a run starts afresh"
+    parser.add_argument("--resume", action="store_true", help=about)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from firmflex.api import run
+    from firmflex.api import running
     from firmflex.files.results_folder import check_destination
 
     check_destination(arguments.out, arguments.format)
-    with progress_bar("Playing") as progress:
-        results = run(
-            arguments.scenario,
-            broker=arguments.broker,
-            containers=arguments.containers,
-            method=arguments.method,
-            model=arguments.model,
-            progress=progress,
-        )
+    choices = arguments.broker, arguments.containers, arguments.method, arguments.model
+    with (
+        progress_bar("Playing") as progress,
+        running(arguments.scenario, *choices, progress, arguments.out, arguments.resume) as results,
+    ):
         results.write(arguments.out, format=arguments.format)
     show(results, arguments.out)

@@ -1,7 +1,8 @@
-"""A device container as a process of its own: `python -m firmflex.containers.child`.
+"""The aggregator or a device container as a process of its own: `python -m firmflex.containers.child`.
 
 Its input is a JSON line with the order, then the packed scenario. It answers with one JSON line, once its
-agents run or its devices are refused. It ends with its input or its parent, whichever goes first.
+agents run or its devices are refused, and with another if it has to give up. It ends with its input or its
+parent, whichever goes first.
 """
 
 import asyncio
@@ -11,6 +12,7 @@ import sys
 import threading
 import time
 from dataclasses import astuple
+from pathlib import Path
 from typing import Any, TextIO
 
 from firmflex.errors import FirmFlexError, InputError
@@ -32,19 +34,27 @@ def _end_with_parent(parent: int) -> None:
 
 async def _serve(order: dict[str, Any], packed: bytes, answers: TextIO) -> None:
     # Imported only now, so that the parent does not wait for it while it writes the order.
+    from firmflex.aggregation.assemble import Method
     from firmflex.containers.connection import BrokerAddress
-    from firmflex.containers.layout import Layout
+    from firmflex.containers.journal_file import journaled
+    from firmflex.containers.layout import AGGREGATOR, Layout
     from firmflex.containers.mqtt import MqttContainer
-    from firmflex.containers.roles import add_devices
+    from firmflex.containers.roles import add_aggregator, add_devices
     from firmflex.containers.scenario_bytes import unpack
+    from firmflex.protocols.aggregator import Policy
 
     scenario = unpack(packed)
     container = MqttContainer(order["name"], order["network"], BrokerAddress(**order["broker"]))
-    warnings = add_devices(container, scenario, Layout.of(scenario, order["containers"]))
+    layout, warnings = Layout.of(scenario, order["containers"]), []
+    if container.name == AGGREGATOR.container:
+        add_aggregator(container, layout, Policy.of(scenario, Method(order["method"])))
+    else:
+        warnings = add_devices(container, scenario, layout)
     del scenario
-    async with container:
-        print(json.dumps({"warnings": warnings}), file=answers, flush=True)
-        await asyncio.Event().wait()
+    with journaled(Path(order["journal"]), container, order["terms"], of_run=True) as journal:
+        async with container:
+            print(json.dumps({"warnings": warnings}), file=answers, flush=True)
+            await journal.run()
 
 
 def _main() -> None:

@@ -90,6 +90,10 @@ class Connection:
         self._dropping = False
         self._trouble: Problem | None = None
 
+    @property
+    def connected(self) -> bool:
+        return self._client is not None and self._client.is_connected()
+
     async def start(self) -> None:
         """Connect and subscribe. Raises `InputError` where the broker refuses or is out of reach.
 

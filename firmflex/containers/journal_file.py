@@ -51,12 +51,13 @@ def stored(path: Path, container: str, terms: str, of_run: bool = False) -> Iter
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, wait_s: float | None = None) -> Iterator[None]:
     """SQLite's lock works on every system, and ends with the process however that ends."""
     with ExitStack() as stack:
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = stack.enter_context(closing(sqlite3.connect(path, LOCK_WAIT_S, isolation_level=None)))
+            wait_s = LOCK_WAIT_S if wait_s is None else wait_s
+            lock = stack.enter_context(closing(sqlite3.connect(path, wait_s, isolation_level=None)))
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")
         except (OSError, sqlite3.Error) as error:
@@ -74,9 +75,8 @@ def opened(path: Path, terms: str, of_run: bool) -> Iterator[sqlite3.Connection]
     with ExitStack() as stack:
         try:
             database = stack.enter_context(closing(sqlite3.connect(path, _BUSY_S, isolation_level=None)))
-            if is_new := not database.execute("SELECT 1 FROM sqlite_master").fetchall():
-                database.execute("PRAGMA page_size = 16384")
-            elif problem := _mismatch(database, terms):
+            is_new = not database.execute("SELECT 1 FROM sqlite_master").fetchall()
+            if not is_new and (problem := _mismatch(database, terms, of_run)):
                 raise InputError(Problem(str(path), *problem))
             database.execute("PRAGMA journal_mode = WAL")
             database.execute(f"PRAGMA synchronous = {'NORMAL' if of_run else 'FULL'}")
@@ -93,13 +93,15 @@ def opened(path: Path, terms: str, of_run: bool) -> Iterator[sqlite3.Connection]
         yield database
 
 
-def _mismatch(database: sqlite3.Connection, terms: str) -> tuple[str, str] | None:
+def _mismatch(database: sqlite3.Connection, terms: str, of_run: bool) -> tuple[str, str] | None:
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         return "it is no journal of FirmFlex", "Move it away"
     if (found := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
         return f"it has format {found}, and this FirmFlex reads {FORMAT}", "Use the version that wrote it"
     if database.execute("SELECT terms FROM about").fetchall() != [(terms,)]:
-        return "it belongs to another scenario, other options or another version of FirmFlex", _AFRESH
+        remedy = "Resume with the same --containers, --method and --model, or start afresh without --resume"
+        cause = "it belongs to another scenario, other options or another version of FirmFlex"
+        return cause, remedy if of_run else _AFRESH
     return None
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Mapping, Sequence
@@ -93,7 +94,10 @@ class Exchange:
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def ask_each(
-        self, requests: Iterable[tuple[Sequence[Address], AnyBody]], patience_s: float
+        self,
+        requests: Iterable[tuple[Sequence[Address], AnyBody]],
+        patience_s: float,
+        first_retry_s: float = math.inf,
     ) -> dict[Address, AnyBody]:
         """Send each body to its receivers, and return the replies that come in time."""
         requests, loop, witness = list(requests), asyncio.get_running_loop(), self.witness
@@ -107,7 +111,7 @@ class Exchange:
             if witness:
                 witness.asks(self, asked)
         self.rounds[asked.id] = asked
-        deadline, pause_s = loop.time() + patience_s, FIRST_RETRY_S
+        deadline, pause_s = loop.time() + patience_s, min(first_retry_s, FIRST_RETRY_S)
         try:
             while waiting and loop.time() < deadline:
                 for receivers, body in requests:

@@ -1,10 +1,12 @@
 """Device containers as processes of their own."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -126,7 +128,7 @@ def paused_run(tmp_path):
             below = {
                 pid: line for pid, (parent, line) in everyone.items() if parent in {script.pid, *children}
             }
-            assert len(below) == 4  # Two containers, the broker and its keeper.
+            assert len(below) == 5  # The aggregator, two containers, the broker and its keeper.
             yield script, below
         finally:
             script.kill()
@@ -152,10 +154,17 @@ def test_nothing_outlives_a_parent_that_gets_a_signal(paused_run, number):
 
 @needs_proc
 @pytest.mark.slow
-def test_container_that_dies_ends_the_run_with_its_name(paused_run):
+def test_container_that_keeps_dying_ends_the_run_with_its_name(paused_run):
     script, below = paused_run
-    os.kill(min(pid for pid, line in below.items() if line.endswith(b"containers.child\0")), signal.SIGKILL)
-    _, errors = script.communicate("\n", timeout=120)
-    assert "The process of container devices-" in errors and "signal 9" in errors
+    script.stdin.write("\n")
+    script.stdin.flush()
+    while script.poll() is None:
+        for pid, (parent, line) in running().items():
+            if parent == script.pid and line.endswith(b"containers.child\0"):
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+        time.sleep(0.01)
+    errors = script.stderr.read()
+    assert re.search(r"The process of container \S+ was ended by signal 9, after 5 restarts", errors)
     assert "Traceback" not in errors
     assert_all_end(below)

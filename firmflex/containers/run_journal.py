@@ -1,0 +1,71 @@
+"""The journal of a `run`: a hidden folder that is there only while the run is unfinished."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from firmflex.aggregation.assemble import Method
+from firmflex.containers.journal_file import locked, opened
+from firmflex.containers.scenario_bytes import fingerprint
+from firmflex.errors import FirmFlexError, InputError
+from firmflex.scenario import Scenario
+
+FOLDER, FILE, LOCK = ".firmflex-journal", "journal.sqlite", "run.lock"
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class RunJournal:
+    """All containers of a run write to one file, so even a power cut leaves them at a common moment."""
+
+    path: Path
+    terms: str
+
+
+def terms_of_run(scenario: Scenario, containers: int | None, method: Method) -> str:
+    return f"run {metadata.version('firmflex')} {containers or 1} {method} {fingerprint(scenario)}"
+
+
+@contextmanager
+def run_journal(beside: Path, terms: str, resume: bool) -> Iterator[RunJournal]:
+    """It goes when the block ends well, or when a fresh run's input is refused."""
+    folder = beside / FOLDER
+    path, made = folder / FILE, [parent for parent in folder.parents if not parent.exists()]
+    with ExitStack() as stack:
+        stack.enter_context(locked(folder / LOCK))
+        if resume and not path.exists():
+            _log.warning("%s holds no interrupted run, so this one starts from the beginning.", beside)
+        if fresh := not (resume and path.exists()):
+            _remove_file(path)
+        stack.enter_context(opened(path, terms, of_run=True))
+        try:
+            yield RunJournal(path, terms)
+        except InputError:
+            if fresh:
+                _remove(stack, folder, made)
+            raise
+        _remove(stack, folder, made)
+
+
+def _remove_file(path: Path) -> None:
+    """The file goes first, since SQLite ignores a log without one."""
+    try:
+        for suffix in ("", "-wal", "-shm"):
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+    except OSError as error:
+        raise FirmFlexError(f"{path}: the earlier journal cannot be removed ({error.strerror}).") from error
+
+
+def _remove(stack: ExitStack, folder: Path, made: list[Path]) -> None:
+    # While it is open, where the system allows that: closing would first copy the log into the file.
+    with suppress(FirmFlexError):
+        _remove_file(folder / FILE)
+    stack.close()
+    shutil.rmtree(folder, ignore_errors=True)
+    for parent in made:
+        with suppress(OSError):  # Goes only if it is empty.
+            parent.rmdir()
