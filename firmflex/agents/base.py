@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Coroutine
+from contextvars import Context
 from typing import Any
 
 from mango import Agent
@@ -32,8 +33,8 @@ class PartyAgent(Agent):  # type: ignore[misc]
             _log.exception("%s could not handle a message.", self.exchange.name)
 
     def start_errand(self, errand: Coroutine[Any, Any, None]) -> None:
-        """Run something beside the inbox, until it ends or the agent stops."""
-        self._errands.append(asyncio.create_task(errand))
+        """Run something beside the inbox, until it ends or the agent stops. What it asks is not journaled."""
+        self._errands.append(asyncio.create_task(errand, context=Context()))
 
     async def join(self, aggregator: Address, request: m.Join) -> None:
         """Keep asking until the aggregator is there."""

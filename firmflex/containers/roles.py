@@ -92,6 +92,9 @@ class MarketRole:
                 aggregator_cents=dict(sorted(market.kept_cents.items())),
                 working_points=market.working_points,
                 group_energy=market.group_energy,
+                tenders=market.tenders,
+                standings=self._operator.side.standings,
+                spot_only_cents=recorder.spot_only_cents,
             ),
             # Sorted, since their order would otherwise tell which container had which device.
             warnings=sorted(warnings),

@@ -27,7 +27,10 @@ class RunJournal:
 
 
 def terms_of_run(scenario: Scenario, containers: int | None, method: Method) -> str:
-    return f"run {metadata.version('firmflex')} {containers or 1} {method} {fingerprint(scenario)}"
+    version = "unreleased"
+    with suppress(metadata.PackageNotFoundError):
+        version = metadata.version("firmflex")
+    return f"run {version} {containers or 1} {method} {fingerprint(scenario)}"
 
 
 @contextmanager

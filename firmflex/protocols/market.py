@@ -58,7 +58,7 @@ class MarketSide(Desk):
         self._desks = [desk((desks or {}).get(name, exchange), floor) for name, desk in DESKS.items()]
         self.bids, self.trades, self.activations = floor.bids, floor.trades, floor.activations
         self.working_points, self.group_energy = floor.working_points, floor.group_energy
-        self.kept_cents, self.gaps = floor.kept_cents, floor.gaps
+        self.kept_cents, self.gaps, self.tenders = floor.kept_cents, floor.gaps, floor.tenders
 
     def agenda(self) -> Iterator[Appointment]:
         for day in self._horizon.days:

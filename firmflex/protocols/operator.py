@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from firmflex.market.calls import Call, call
+from firmflex.market.minutes import Standing
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.records import Activation, Tracking, WorkingPoint
 from firmflex.market.tenders import energy_price
@@ -35,14 +36,20 @@ class OperatorSide:
         self._metered_kw = np.zeros(len(self._steps))
         self._activations: dict[int, list[Activation]] = {}
         self._working_points: dict[int, WorkingPoint] = {}
+        self.standings: dict[int, Standing] = {}
         self.handlers: dict[type, Handler] = {
             m.Award: self._award,
+            m.AwardsRequest: self._awards,
             m.EnergyBids: self._take_energy_bids,
             m.MeterRequest: self._metering,
         }
 
     def trusts(self, sender: Address, body: m.Body) -> bool:
-        return is_market(sender, self._market)
+        return (
+            sender == self._aggregator
+            if isinstance(body, m.AwardsRequest)
+            else is_market(sender, self._market)
+        )
 
     def agenda(self) -> Iterator[Appointment]:
         first = self._steps[: self._scenario.lead_steps]
@@ -56,6 +63,9 @@ class OperatorSide:
     def _award(self, _: Address, award: m.Award) -> m.Done:
         self._awarded_kw |= {bid.product: bid.awarded_kw for bid in award.bids if bid.awarded_kw}
         return m.Done()
+
+    def _awards(self, _: Address, request: m.AwardsRequest) -> m.Award:
+        return m.Award.of(self._awarded_kw, request.step)
 
     def _take_energy_bids(self, _: Address, bids: m.EnergyBids) -> m.Done:
         self._energy_bids[bids.step] = bids.eur_per_mwh
@@ -85,6 +95,8 @@ class OperatorSide:
         by_second = {name: called.shares for name, called in calls.items() if len(called.shares) > 1}
         activate = m.Activate(step, {name: called.share for name, called in calls.items()}, by_second or None)
         reply = await self._exchange.ask(self._aggregator, activate, m.Delivered, self._patience_s)
+        if reply.standing is not None:
+            self.standings[step] = reply.standing
         if (ahead := step + self._scenario.lead_steps) in self._steps:
             self._working_points[ahead] = WorkingPoint(step, ahead, reply.working_kw)
         if step - 1 in self._steps:

@@ -11,6 +11,7 @@ from firmflex.protocols import messages as m
 from firmflex.protocols.agenda import Appointment, Turn
 from firmflex.protocols.exchange import Exchange, NoAnswer
 from firmflex.protocols.messages import Address
+from firmflex.protocols.minutes import spot_only_cents
 from firmflex.timeline import Horizon
 
 # Asking for fewer reports at a time bounds what waits in the broker.
@@ -29,6 +30,7 @@ class Recorder:
         self.schedule_kw, self.dispatch_kw = np.zeros(shape), np.zeros(shape)
         self.reserved_kw: dict[str, FloatArray] = defaultdict(lambda: np.zeros(shape))
         self.cents: dict[str, IntArray] = defaultdict(lambda: np.zeros(shape[0], np.int64))
+        self.spot_only_cents: IntArray = np.zeros(shape[0], np.int64)
         self._beyond_limits_kwh = np.full(shape[0], np.nan)
 
     @property
@@ -62,6 +64,7 @@ class Recorder:
             )
             if report.beyond_limits_kwh is not None:
                 self._beyond_limits_kwh[rows] = report.beyond_limits_kwh
+            self.spot_only_cents[rows] += spot_only_cents(report)
             for product, shares_kw in report.reserved_kw.items():
                 self.reserved_kw[product][rows, columns] = shares_kw
             for item, amounts in report.cents.items():

@@ -141,7 +141,7 @@ async def test_forgetting_keeps_the_journal_flat_and_the_open_days_whole(path):
             sizes.append(sum(map(len, store.pages())))
     assert sizes[-1] == sizes[5]
     async with serving(path, party := Holder(most_kw=1000)):
-        assert party.held == [28, 29]
+        assert party.held == [27, 28, 29]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from firmflex.arrays import FloatArray
+from firmflex.market.minutes import TenderMinutes
 from firmflex.market.records import Activation, Bid, GroupEnergy, Trade, WorkingPoint
 from firmflex.protocols.agenda import Appointment
 from firmflex.protocols.exchange import Exchange, Reply
@@ -30,6 +31,7 @@ class Floor:
     group_energy: list[GroupEnergy] = field(default_factory=list)
     kept_cents: Counter[str] = field(default_factory=Counter)
     gaps: list[float] = field(default_factory=list)
+    tenders: list[TenderMinutes] = field(default_factory=list)
 
     def position(self, steps: range) -> FloatArray:
         return self.position_kw[self.scenario.horizon.columns(steps)].copy()

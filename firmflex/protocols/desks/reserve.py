@@ -5,6 +5,7 @@ from datetime import date
 from functools import partial
 
 from firmflex.market.calendar import on_the_eve
+from firmflex.market.minutes import TenderMinutes
 from firmflex.market.products import PRODUCT_KINDS
 from firmflex.market.tenders import announce, award
 from firmflex.market.terms import ReserveMarket
@@ -47,7 +48,9 @@ class CapacityDesk(Desk):
         self._floor.bids += bids
         self._floor.gaps += [] if reply.gap is None else [reply.gap]
         await self._ask_operator(m.Award(products, bids), m.Done)
-        await self._ask_pool(m.Award(products, bids), m.Done)
+        if isinstance(done := await self._ask_pool(m.Award(products, bids), m.Done), m.Confirmed):
+            gate = on_the_eve(horizon, day, next(iter(markets.values())).closes)
+            self._floor.tenders.append(TenderMinutes(gate, done.minutes))
 
 
 class ReserveEnergyDesk(Desk):

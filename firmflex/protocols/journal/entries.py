@@ -47,6 +47,15 @@ class Remembers(Protocol):
     def recall(self, memory: bytes) -> None: ...
 
 
+@runtime_checkable
+class Carries(Protocol):
+    """A party that is replayed, and carries something over from the days that its journal forgets."""
+
+    def carried(self) -> bytes: ...
+
+    def carry(self, carried: bytes) -> None: ...
+
+
 class _Entry(Struct, array_like=True, tag=True, gc=False):
     """`step` is the first step that it concerns, if any."""
 
@@ -77,6 +86,7 @@ class Asked(_Entry):
     agent: str
     cause: str
     id: int
+    kind: str
     check: int
 
 
@@ -94,6 +104,11 @@ class Heard(_Entry):
     batches: list[bytes]
 
 
+class Carried(_Entry):
+    agent: str
+    state: bytes
+
+
 class Forgotten(_Entry):
     """What concerned only earlier steps is gone, so what is left of it need not come out the same."""
 
@@ -107,7 +122,7 @@ class Memory(Struct, array_like=True):
     answered: list[tuple[Address, str, int, bytes]]
 
 
-Entry = Handled | Finished | Asked | Heard | Forgotten
+Entry = Handled | Finished | Asked | Heard | Carried | Forgotten
 read_page = msgspec.msgpack.Decoder(list[Entry]).decode
 write_page = msgspec.msgpack.Encoder().encode
 

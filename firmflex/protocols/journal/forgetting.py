@@ -1,27 +1,30 @@
 """Keeps the journal of a container that runs day after day from growing."""
 
 from firmflex.protocols.journal import entries as e
-from firmflex.protocols.messages import Address
+
+# A day's first working points are fixed on the day before, so that one stays too. The longest has 100 steps.
+KEPT_STEPS = 100
 
 
 def forget(store: e.Store, step: int, last_ids: dict[str, int]) -> None:
-    """Drop the pages before the first that concerns this step or a later one.
+    """Drop the pages before the first that concerns the day before this step, or anything later.
 
-    Of the requests that concern no step, such as to join, the last of each sender and kind stays.
+    Of equal requests that concern no step, such as to join, the last stays. So does what was carried last.
     """
-    standing: dict[tuple[str, Address, type], e.Handled] = {}
+    standing: dict[object, e.Entry] = {}
     count = 0
     for page in map(e.read_page, store.pages()):
-        if any(
-            not isinstance(one, e.Forgotten) and one.step is not None and one.step >= step for one in page
-        ):
+        steps = (entry.step for entry in page if not isinstance(entry, e.Forgotten))
+        if any(concerned is not None and concerned >= step - KEPT_STEPS for concerned in steps):
             break
         count += 1
         for entry in page:
-            if isinstance(entry, e.Handled) and entry.step is None and entry.message:
-                kind = type(next(e.unpacked([entry.message])).body)
+            if isinstance(entry, e.Carried):
+                standing[entry.agent] = entry
+            elif isinstance(entry, e.Handled) and entry.step is None and entry.message:
+                content = e.checksum(message.body for message in e.unpacked([entry.message]))
                 for agent, check in zip(entry.agents, entry.checks, strict=True):
-                    standing.pop(key := (agent, entry.sender, kind), None)
+                    standing.pop(key := (agent, entry.sender, content), None)
                     if check != e.WAITS:
                         kept = entry.at, entry.sender, entry.id, entry.message, [agent], [check]
                         standing[key] = e.Handled(None, *kept)

@@ -28,7 +28,7 @@ class Journal:
     """`keep` the container's exchanges before they start, then `run` it beside the container's work.
 
     While the store cannot be written, the agents deliver what they owe and refuse anything new. A journal
-    that `halts` sends nothing more instead, and `run` raises.
+    that `halts` is a run's: it sends nothing more instead, `run` raises, and it never forgets.
     """
 
     def __init__(self, container: str, store: e.Store, halts: bool = False) -> None:
@@ -41,6 +41,7 @@ class Journal:
         self._entries: list[e.Entry] = []
         self._unwritten_bytes = 0
         self._last_handled: tuple[Message, e.Handled] | None = None
+        self._carried: dict[str, bytes | None] = {}
         self._changed: set[Exchange] = set()
         self._outbox: list[tuple[Post, str, Message, Body]] = []
         self._commit_due = False
@@ -53,6 +54,8 @@ class Journal:
             exchange.witness = self
             if not (hasattr(exchange.party, "memory") and isinstance(exchange.party, e.Remembers)):
                 self._replayed[exchange.name] = exchange
+                if hasattr(exchange.party, "carried") and not self._halts:
+                    self._carried[exchange.name] = None
             elif stored := self._memories.pop(exchange.name, None):
                 memory = msgspec.msgpack.decode(stored, type=e.Memory)
                 exchange.party.recall(memory.state)
@@ -95,11 +98,13 @@ class Journal:
     def asks(self, exchange: Exchange, asked: Round) -> None:
         if asked.cause:
             check = asked_check(asked, self.container)
-            self._add(e.Asked(e.step_of(asked.requests[0][1]), exchange.name, asked.cause, asked.id, check))
+            step, kind = e.step_of(body := asked.requests[0][1]), type(body).__name__
+            self._add(e.Asked(step, exchange.name, asked.cause, asked.id, kind, check))
 
     def heard(self, exchange: Exchange, asked: Round) -> None:
         if not asked.cause:
             return
+        self._note_carried(exchange)
         own = [sender.agent for sender in asked.replies if self._replays(sender)]
         batches = e.packed([reply for sender, reply in asked.replies.items() if not self._replays(sender)])
         step, now = e.step_of(asked.requests[0][1]), exchange.clock.now()
@@ -116,6 +121,7 @@ class Journal:
             self._last_handled[1].agents.append(exchange.name)
             self._last_handled[1].checks.append(check)
         else:
+            self._note_carried(exchange)
             asked = self._replayed[sender.agent].rounds.get(request.id) if self._replays(sender) else None
             message = b"" if asked and asked.cause else e.packed([replace(request, to=[])])[0]
             step, now = e.step_of(request.body), exchange.clock.now()
@@ -140,6 +146,13 @@ class Journal:
         else:
             self._outbox.append((post, container, message, request))
             self._commit_soon()
+
+    def _note_carried(self, exchange: Exchange) -> None:
+        if exchange.name in self._carried:
+            assert isinstance(exchange.party, e.Carries)
+            if (state := exchange.party.carried()) != self._carried[exchange.name]:
+                self._carried[exchange.name] = state
+                self._add(e.Carried(None, exchange.name, state), len(state))
 
     def _replays(self, agent: Address) -> bool:
         return agent.container == self.container and agent.agent in self._replayed

@@ -120,6 +120,9 @@ class Replay:
                 await self._hear(entry)
             case e.Finished():
                 await self._finish(entry)
+            case e.Carried():
+                if isinstance(party := self._exchanges[entry.agent].party, e.Carries):
+                    party.carry(entry.state)
             case e.Forgotten():
                 self._forgotten_before = entry.step or 0
                 for name in entry.last_ids.keys() & self._exchanges.keys():
@@ -144,13 +147,18 @@ class Replay:
         key = entry.agent, entry.cause
         self._pass(self._exchanges[entry.agent], entry.id)
         patient = not self._is_forgotten(entry.step) and key not in self._working
-        if not await _until(lambda: self._asking.get(key), patient):
-            self._differs(entry, entry.agent, "no longer asks what it asked")
-            return
-        asked, _ = self._open[entry.agent, entry.id] = self._asking[key].popleft()
-        asked.id = entry.id
+        while True:
+            if not await _until(lambda: self._asking.get(key), patient):
+                self._differs(entry, entry.agent, f"no longer sends {entry.kind}")
+                return
+            asked, recalled = self._asking[key].popleft()
+            if type(asked.requests[0][1]).__name__ == entry.kind:
+                break
+            self._differs(entry, entry.agent, f"sends something other than {entry.kind}")
+            recalled.set_result({})
+        asked.id, self._open[entry.agent, entry.id] = entry.id, (asked, recalled)
         if asked_check(asked, self._container) != entry.check:
-            self._differs(entry, entry.agent, f"sends another {type(asked.requests[0][1]).__name__}")
+            self._differs(entry, entry.agent, f"sends another {entry.kind}")
         for receivers, body in asked.requests:
             for agent, container in receivers:
                 if container == self._container:
