@@ -1,4 +1,4 @@
-"""The aggregator or a device container as a process of its own: `python -m firmflex.containers.child`.
+"""The aggregator or a device container as a process of its own: `python -m firmflex.containers.child NAME`.
 
 Its input is a JSON line with the order, then the packed scenario. It answers with one JSON line, once its
 agents run or its devices are refused, and with another if it has to give up. It ends with its input or its
@@ -44,7 +44,7 @@ async def _serve(order: dict[str, Any], packed: bytes, answers: TextIO) -> None:
     from firmflex.protocols.aggregator import Policy
 
     scenario = unpack(packed)
-    container = MqttContainer(order["name"], order["network"], BrokerAddress(**order["broker"]))
+    container = MqttContainer(sys.argv[1], order["network"], BrokerAddress(**order["broker"]))
     layout, warnings = Layout.of(scenario, order["containers"]), []
     if container.name == AGGREGATOR.container:
         add_aggregator(container, layout, Policy.of(scenario, Method(order["method"])))

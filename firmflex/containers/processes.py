@@ -47,7 +47,7 @@ class RoleProcesses:
         names = list(dict.fromkeys(agent.container for agent in (AGGREGATOR, *layout.parents)))
         # Entered first, so that it closes after the processes whose pipes its threads read.
         self._readers = stack.enter_context(ThreadPoolExecutor(len(names)))
-        self._processes = {name: stack.enter_context(_process()) for name in names}
+        self._processes = {name: stack.enter_context(_process(name)) for name in names}
         self._restarts: Counter[str] = Counter()
         self._order = {
             "network": network,
@@ -67,7 +67,7 @@ class RoleProcesses:
         orders = self._processes[name].stdin
         assert orders
         with suppress(OSError):  # `_answer` deals with a process that has ended.
-            orders.write(json.dumps(self._order | {"name": name}).encode() + b"\n" + self._packed)
+            orders.write(json.dumps(self._order).encode() + b"\n" + self._packed)
             orders.flush()
 
     async def started(self) -> list[str]:
@@ -106,7 +106,7 @@ class RoleProcesses:
         _log.warning("%s. It starts again from its journal.", ending)
         await asyncio.sleep(FIRST_RESTART_S * 2 ** self._restarts[name])
         self._restarts[name] += 1
-        self._processes[name] = self._stack.enter_context(_process())
+        self._processes[name] = self._stack.enter_context(_process(name))
         self._give_order(name)
 
 
@@ -119,12 +119,12 @@ def _warnings(answers: list[dict[str, Any]]) -> list[str]:
 
 
 @contextmanager
-def _process() -> Iterator[subprocess.Popen[bytes]]:
+def _process(name: str) -> Iterator[subprocess.Popen[bytes]]:
     # The caller may have found FirmFlex or a device type through a path that it added itself.
     path = os.pathsep.join(entry or os.curdir for entry in sys.path if isinstance(entry, str))
     try:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "firmflex.containers.child"],
+            [sys.executable, "-P", "-m", "firmflex.containers.child", name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": path},

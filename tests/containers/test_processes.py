@@ -160,7 +160,7 @@ def test_container_that_keeps_dying_ends_the_run_with_its_name(paused_run):
     script.stdin.flush()
     while script.poll() is None:
         for pid, (parent, line) in running().items():
-            if parent == script.pid and line.endswith(b"containers.child\0"):
+            if parent == script.pid and b"containers.child" in line:
                 with suppress(ProcessLookupError):
                     os.kill(pid, signal.SIGKILL)
         time.sleep(0.01)

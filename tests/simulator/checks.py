@@ -10,6 +10,7 @@ from tests.simulator.schedule import Schedule, sellers
 from tests.simulator.world import World
 
 KW = 1e-4
+FEES = "afrr_pos_capacity", "afrr_pos_shortfall"
 
 
 def examine(schedule, seen=None):
@@ -130,9 +131,10 @@ def unbalanced(world):
         if paid != booked:
             yield f"{pool} books {dict(booked)} and pays {dict(paid)}"
         fee = sum(bid.awarded_kw * bid.product.hours * PRICE / 10 for bid in market.bids)
-        item = "afrr_pos_capacity"
-        if paid[item] + market.kept_cents[item] > fee + 1 or paid[item] > fee + len(POWER_KW):
-            yield f"{pool} pays {paid[item]} and keeps {market.kept_cents[item]} of {fee} cents"
+        passed_on, kept = (sum(cents[item] for item in FEES) for cents in (paid, market.kept_cents))
+        # Each amount is rounded to a cent.
+        if max(passed_on, passed_on + kept) > fee + len(FEES) * len(payments) / 2:
+            yield f"{pool} pays {passed_on} and keeps {kept} of {fee} cents"
 
 
 def changed(world):
