@@ -192,5 +192,6 @@ def test_repeating_every_message_and_adding_garbage_changes_no_result(mosquitto)
     finally:
         client.disconnect()
         client.loop_stop()
+        client._reset_sockets()  # paho leaves its wake-up sockets to the garbage collector.
     assert len(seen) > 3000
     assert_same(disturbed, firmflex.run(scenario))
