@@ -262,3 +262,20 @@ def test_rules_and_price_files_survive_saving(load, tmp_path):
     )
     loaded = firmflex.load_scenario(write_scenario(saved, tmp_path / "saved"))
     assert loaded.rules == rules and loaded.imbalance_eur_per_mwh.tolist() == list(range(96))
+
+
+def test_the_margin_covers_for_a_car_that_leaves_early(load):
+    stays = [{"device": name, "arrive": "2025-05-01 00:00", "soc": 0.1, "target_soc": 0.1} for name in "abc"]
+    car = {"type": "ev", "power_kw": 1000, "capacity_kwh": 10_000, "efficiency": 1}
+    scenario = load(
+        devices=[{"id": name, **car} for name in "abc"],
+        ev_sessions=[
+            stay | {"leave": f"2025-05-01 0{hour}:00"} for stay, hour in zip(stays, "244", strict=True)
+        ],
+        forecasts={"ev_sessions": [stay | {"leave": "2025-05-01 04:00"} for stay in stays]},
+        markets={"afrr_neg": FIRST_BLOCK | {"activation": 1}},
+        backup={"largest_unit": True},
+    )
+    results = firmflex.run(scenario)
+    assert results.bids.awarded_kw.tolist() == [2000]
+    assert results.activations.shortfall_kwh.round().tolist() == [0] * 8 + [167] + [0] * 7

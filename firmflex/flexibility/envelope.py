@@ -169,7 +169,7 @@ def _state_value(store: FloatArray, t: int, up: bool, recovery_price: float, spr
 
 
 @leaf
-def _price(
+def envelope_price(
     store: FloatArray,
     course: FloatArray,
     envelope: FloatArray,
@@ -243,5 +243,7 @@ def envelope_rows(
         price = 0.0
         for sign in (1.0, -1.0):
             if up if sign > 0 else down:
-                price += _price(store, course, envelope, start, sign, energy_price, recovery_price, spread)
+                price += envelope_price(
+                    store, course, envelope, start, sign, energy_price, recovery_price, spread
+                )
         out_price[row] = max(price / (2 if up and down else 1), 0.0)

@@ -5,7 +5,7 @@ import numpy as np
 from firmflex.arrays import BoolArray, FloatArray
 from firmflex.devices.stores import HIGH, KEEP, LOW, MAX_KW, MIN_KW, PER_KW_DRAWN, PER_KW_FED
 from firmflex.flexibility.compiled import inner, kernel
-from firmflex.flexibility.envelope import _price
+from firmflex.flexibility.envelope import envelope_price
 from firmflex.flexibility.firmness import (
     DOWN,
     FROZEN,
@@ -119,7 +119,7 @@ def price_rows(
         price = 0.0
         for sign in (1.0, -1.0):
             if up if sign > 0 else down:
-                price += _price(
+                price += envelope_price(
                     table[row],
                     courses[row],
                     envelopes[row],

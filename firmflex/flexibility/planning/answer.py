@@ -121,7 +121,7 @@ def answer_rows(
             prices,
             patterns[row],
             day.hold_steps,
-            day.symmetric or cold[row],
+            day.symmetric,
             units,
             point,
             stages,
