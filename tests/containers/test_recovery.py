@@ -6,9 +6,9 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -170,7 +170,7 @@ def test_killing_the_broker_and_each_role_changes_no_result(mosquitto, audit, tm
 
 @pytest.mark.slow
 def test_repeating_every_message_and_adding_garbage_changes_no_result(mosquitto):
-    seen, chance, listening = set(), random.Random(0), []
+    seen, chance, listening = set(), random.Random(0), threading.Event()
 
     def echo(client, _, message):
         if (message.topic, message.payload) not in seen:
@@ -180,14 +180,13 @@ def test_repeating_every_message_and_adding_garbage_changes_no_result(mosquitto)
                 client.publish(message.topic, payload)
 
     client = Client(CallbackAPIVersion.VERSION2)
-    client.on_message, client.on_subscribe = echo, lambda *_: listening.append(True)
+    client.on_message, client.on_subscribe = echo, lambda *_: listening.set()
     client.connect("127.0.0.1", mosquitto.port)
     client.subscribe("firmflex/#")
-    while not listening:
-        client.loop()
     client.loop_start()
     try:
-        scenario = replace(random_scenario(3, count=24), planning_rounds=5)
+        assert listening.wait(60)
+        scenario = random_scenario(3, count=24, planning_rounds=5)
         disturbed = firmflex.run(scenario, broker=mosquitto.url, containers=2)
     finally:
         client.disconnect()
