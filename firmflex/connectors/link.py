@@ -32,6 +32,9 @@ class Link(ABC):
     async def poll(self) -> None:
         """Ask for new readings. This changes nothing in the device."""
 
+    def catch_up(self) -> None:  # noqa: B027 (only a simulated device can report without waiting)
+        """Report at once what has happened up to the clock's time, which may just have jumped."""
+
     @abstractmethod
     async def send(self, power_kw: float, valid_s: float) -> None:
         """Have the device run at this power, and return to its own control after `valid_s`."""

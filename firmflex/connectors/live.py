@@ -68,6 +68,7 @@ class LiveConnector:
         self._logged: str | None = None
 
     def read(self, step: int) -> Measurement | None:
+        self.link.catch_up()
         if self.telemetry.staleness or not (now := self.telemetry.situation()):
             return None
         return Measurement(np.array([now.state_kwh]), np.array([self.telemetry.mean_kw(step - 1)]))

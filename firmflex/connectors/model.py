@@ -1,8 +1,8 @@
 """One real device's physics, as a store that starts from what is measured."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -16,6 +16,9 @@ from firmflex.devices.stores import Stores
 
 # The keys that a scenario gives as a start value and a real device measures, with a stand-in for checks.
 MEASURED_KEYS = {"soc": 0.5, "room_c": 20.0}
+
+Forecast = Callable[[range], Mapping[str, FloatArray]]
+"""Gives the series that the device's keys name, over some steps."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,7 @@ class DeviceModel:
     device: Device
     habits: Habits
     timezone: str
+    forecast: Forecast = field(default=lambda _: {}, compare=False)
 
     @property
     def kind(self) -> DeviceType:

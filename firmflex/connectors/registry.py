@@ -9,6 +9,7 @@ from firmflex.connectors.mqtt.settings import MqttSettings
 from firmflex.connectors.mqtt.templates import EvccSettings, VenusSettings
 from firmflex.connectors.ocpp.settings import OcppSettings
 from firmflex.connectors.s2.settings import S2Settings
+from firmflex.connectors.simulated_link import SimulatedSettings
 
 
 @cache
@@ -21,5 +22,6 @@ def link_types() -> dict[str, type[LinkSettings]]:
         "mqtt": MqttSettings,
         "ocpp": OcppSettings,
         "s2": S2Settings,
+        "simulated": SimulatedSettings,
         "venus": VenusSettings,
     }

@@ -4,14 +4,14 @@ A `StoreGroup` plans once, for a known horizon. This plans again from each measu
 `StoreGroup` of the present plan to work out offers and to check shares.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray
 from firmflex.connectors.live import LiveConnector
-from firmflex.connectors.model import Situation
+from firmflex.connectors.model import Forecast, Situation
 from firmflex.connectors.replanning import corridor, narrowed, safe_power_kw
 from firmflex.devices.stores import Stores
 from firmflex.errors import FirmFlexError
@@ -21,9 +21,6 @@ from firmflex.flexibility.group import Outlook, StoreGroup
 from firmflex.flexibility.ledger import Hold, HoldKey, Ledger
 from firmflex.flexibility.schedule import cheapest_plans
 from firmflex.timeline import STEP_SECONDS
-
-Forecast = Callable[[range], Mapping[str, FloatArray]]
-"""Gives the series that the device's keys name, over some steps."""
 
 # A spread that no price difference pays for, so that a device leaves its own plan only where it must.
 _KEEP_OWN_PLAN_EUR_PER_MWH = 1e5
@@ -37,6 +34,16 @@ class _Step:
     series: dict[str, float]
     promised_kw: float = 0.0
     plan_kw: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Promises:
+    """All that a `RollingGroup` needs to carry on, besides a measurement."""
+
+    ahead: dict[int, _Step]
+    holds: list[tuple[HoldKey, Hold]]
+    fixed_until: int
+    outlook: Outlook | None
 
 
 class RollingGroup:
@@ -54,6 +61,28 @@ class RollingGroup:
         self._fixed_until = 0
         self._at_step_start: tuple[int, Situation] | None = None
         self.first_step, self.steps = 0, range(0)
+        self._has_plan = False
+
+    @property
+    def promises(self) -> Promises:
+        outlook = self._outlook if self._ahead else None
+        return Promises(self._ahead, list(self.holds.items()), self._fixed_until, outlook)
+
+    def take_over(self, promises: Promises) -> None:
+        """Carry on from an earlier process. `resume` then needs a measurement."""
+        self._ahead, self.holds, self._fixed_until = (
+            promises.ahead,
+            dict(promises.holds),
+            promises.fixed_until,
+        )
+        if promises.outlook:
+            self._outlook, self.first_step = promises.outlook, min(self._ahead)
+            self.steps = range(self.first_step, max(self._ahead) + 1)
+
+    def resume(self) -> None:
+        if not self._has_plan:
+            now, situation = self._present()
+            self._replan(min(now, self.steps.stop - 1), situation)
 
     def __len__(self) -> int:
         return 1
@@ -90,6 +119,7 @@ class RollingGroup:
 
     def _present(self) -> tuple[int, Situation]:
         """Within a step that is being delivered, the state is the one at its start."""
+        self._connector.link.catch_up()
         now, situation = int(self._telemetry.clock.now() // STEP_SECONDS), self._telemetry.situation()
         if situation is None:
             raise FirmFlexError(f"the device cannot plan, since {self._telemetry.staleness}")
@@ -126,7 +156,7 @@ class RollingGroup:
         self._group = StoreGroup(
             Stores(stores.table.copy(), stores.initial_kwh), first, outlook, {0: plan_kw}
         )
-        self.ledger = self._group.ledger
+        self.ledger, self._has_plan = self._group.ledger, True
         for key, hold in self.holds.items():
             self._enter(key, hold)
 

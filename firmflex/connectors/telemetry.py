@@ -145,6 +145,11 @@ class Telemetry:
     def _count(self) -> None:
         """Hold the last power from when it was last counted until now, unless it is stale."""
         now = self.clock.now()
+        if now < self._counted_until - STEP_SECONDS:
+            # The clock was set back, to that of a market that replays the past.
+            self._by_step.clear()
+            if self._car:
+                self._car.leaves_at = math.nan
         start, self._counted_until = max(self._counted_until, now - _REMEMBERED_STEPS * STEP_SECONDS), now
         if self.age_s("power") > self.stale_after_s:
             return

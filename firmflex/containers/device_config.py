@@ -120,7 +120,8 @@ def load_device_config(path: str | Path) -> DeviceConfig:
     if file.pool:
         given = read_record(_Pool, file.pool, path.parent, "pool")
         pool = checked(file.pool.place, lambda: given.membership(model.device.id))
-    return DeviceConfig(model, link, file.safety, pool, file.series, file.home_assistant)
+    config = DeviceConfig(model, link, file.safety, pool, file.series, file.home_assistant)
+    return replace(config, model=replace(model, forecast=config.forecast))
 
 
 def _link(node: Node, folder: Path) -> LinkSettings:

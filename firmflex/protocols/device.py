@@ -75,7 +75,8 @@ class DeviceSide:
             m.ReportRequest: self._report,
             **DevicePlanning(lambda: self.group, self._own_cost_cents).handlers,
         }
-        self.handlers = DeviceBooks(lambda: self.holds).kept_by(handlers)
+        self.books = DeviceBooks(lambda: self.holds)
+        self.handlers = self.books.kept_by(handlers)
 
     def trusts(self, sender: Address, body: m.Body) -> bool:
         return sender == self._recorder if isinstance(body, m.ReportRequest) else sender in self.aggregators

@@ -32,7 +32,7 @@ class DeviceBooks:
 
     def __init__(self, holds: Callable[[], Mapping[HoldKey, Hold]]) -> None:
         self._holds = holds
-        self._days: dict[Address, list[m.DayExtract]] = {}
+        self.days: dict[Address, list[m.DayExtract]] = {}
 
     def kept_by(self, handlers: dict[type, Handler]) -> dict[type, Handler]:
         """These handlers with the bookkeeping added, and the one that answers from the books."""
@@ -50,18 +50,18 @@ class DeviceBooks:
         return handlers | noted | {m.LedgerRequest: self._extract}
 
     def _day(self, aggregator: Address, step: int) -> m.DayExtract | None:
-        for book in self._days.get(aggregator, ()):
+        for book in self.days.get(aggregator, ()):
             if step in book.day:
                 return book
         return None
 
     def _planned(self, sender: Address, plan: m.Plan, reply: m.Schedule) -> m.Schedule:
         if self._day(sender, plan.day.start) is None:
-            books = [b for b in self._days.get(sender, ()) if b.day.stop + KEPT_STEPS > plan.day.start]
+            books = [b for b in self.days.get(sender, ()) if b.day.stop + KEPT_STEPS > plan.day.start]
             schedule_kw, working_kw, metered_kw = np.array([reply.power_kw] * 3)
             lead_steps, steps = plan.outlook.lead_steps, len(plan.day)
             book = m.DayExtract(plan.day, lead_steps, schedule_kw, working_kw, metered_kw, [None] * steps, [])
-            self._days[sender] = [*books, book]
+            self.days[sender] = [*books, book]
         return reply
 
     def _replanned(
@@ -88,7 +88,7 @@ class DeviceBooks:
     def _activated(self, sender: Address, activate: m.Activate, reading: m.Reading) -> m.Reading:
         """A hold that is still unconfirmed stays, and the reading asks about it."""
         step, in_doubt = activate.step, []
-        for book in self._days.get(sender, ()):
+        for book in self.days.get(sender, ()):
             column = step - book.day.start
             if step in book.day:
                 book.called[column] = activate.shares
@@ -102,4 +102,4 @@ class DeviceBooks:
         return replace(reading, in_doubt=in_doubt) if in_doubt else reading
 
     def _extract(self, sender: Address, request: m.LedgerRequest) -> m.LedgerExtract:
-        return m.LedgerExtract([book for book in self._days.get(sender, ()) if book.day.stop > request.step])
+        return m.LedgerExtract([book for book in self.days.get(sender, ()) if book.day.stop > request.step])

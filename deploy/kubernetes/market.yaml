@@ -1,0 +1,49 @@
+# The prices are the image's own. To give others, mount a ConfigMap on /etc/firmflex.
+apiVersion: apps/v1
+kind: StatefulSet
+metadata: {name: market}
+spec:
+  replicas: 1
+  serviceName: firmflex
+  selector: {matchLabels: {app: firmflex, role: market}}
+  template:
+    metadata: {labels: {app: firmflex, role: market}}
+    spec:
+      terminationGracePeriodSeconds: 60
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: market
+          image: firmflex
+          imagePullPolicy: IfNotPresent
+          args: [container, /etc/firmflex/market.yaml, --live, --role, market, --repeat,
+                 --out, /var/lib/firmflex/results,
+                 --journal, /var/lib/firmflex, --http, "0.0.0.0:9100"]
+          env:
+            - {name: FIRMFLEX_BROKER, value: "mqtts://broker:8883?credentials=/keys"}
+          ports: [{name: http, containerPort: 9100}]
+          startupProbe: {httpGet: {path: /healthz, port: http}, failureThreshold: 30, timeoutSeconds: 5}
+          livenessProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 30, timeoutSeconds: 10}
+          readinessProbe: {httpGet: {path: /readyz, port: http}, timeoutSeconds: 5}
+          resources: {requests: {cpu: 100m, memory: 512Mi}}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: keys, mountPath: /keys, readOnly: true}
+            - {name: state, mountPath: /var/lib/firmflex}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: tmp, emptyDir: {}}
+        - name: keys
+          secret: {secretName: firmflex-market, defaultMode: 0440}
+  volumeClaimTemplates:
+    - metadata: {name: state}
+      spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}
