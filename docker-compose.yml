@@ -82,6 +82,19 @@ services:
       - devices-state:/var/lib/firmflex
       - ./deploy/config:/etc/firmflex:ro
 
+  # Log in with any user, and the token as the password.
+  dashboard:
+    <<: *firmflex
+    restart: unless-stopped
+    depends_on: [broker]
+    command: serve --host 0.0.0.0 --port 8000 --network default
+    ports: ["127.0.0.1:8000:8000"]
+    environment:
+      FIRMFLEX_BROKER: mqtts://broker:8883?credentials=/keys/dashboard&wait_s=inf
+      FIRMFLEX_DASHBOARD_TOKEN: ${FIRMFLEX_DASHBOARD_TOKEN:?give at least 16 characters}
+    volumes:
+      - dashboard-keys:/keys/dashboard:ro
+
 volumes:
   authority-keys:
   broker-keys:

@@ -15,7 +15,7 @@ import yaml
 from firmflex.cli import main
 from firmflex.containers.access import Deployment, broker_settings
 from tests.containers.secured import free_port, hand_to_mosquitto, mosquitto_program, on_loopback
-from tests.processes import ROOT, Processes, until
+from tests.processes import ROOT, Processes, fetch, until
 
 DOCKERFILE = (ROOT / "deploy" / "Dockerfile").read_text()
 
@@ -119,6 +119,12 @@ def test_compose_services_trade_and_deliver_a_day(services, host):
     devices[0].wait_for("Trying again")
     assert devices[0].get("/healthz")[0] == 200 and devices[0].get("/readyz")[0] == 503
     host.broker("broker", words(services["broker"]), services["broker"]["working_dir"])
+    port, token = str(free_port()), services["dashboard"]["environment"]["FIRMFLEX_DASHBOARD_TOKEN"]
+    serving = [
+        {"0.0.0.0": "127.0.0.1", "8000": port}.get(word, word) for word in words(services["dashboard"])
+    ]
+    dashboard = host.firmflex("dashboard", serving, services["dashboard"]["environment"])
+    dashboard.wait_for(port)
     for role in (aggregator, *devices):
         role.wait_until_ready()
     assert {one.entries[0]["container"] for one in devices} == {"devices-1", "devices-2"}
@@ -138,6 +144,12 @@ def test_compose_services_trade_and_deliver_a_day(services, host):
     assert aggregator.metric("members") == 4 and market.metric("missed_total") == 0
     for role in (market, *devices, aggregator):
         role.stop()
+    status = f"http://127.0.0.1:{port}/api/status"
+    code, shown = fetch(status, [("Authorization", f"Bearer {token}")])
+    print(shown[:1500])
+    assert fetch(status)[0] == 401 and code == 200
+    dashboard.popen.terminate()
+    dashboard.finish()
     assert aggregator.output.count("A member has left") == 4
     day = json.loads((host.folder / "volumes/market-state/results/2025-05-05/summary.json").read_text())
     assert day["reserve_mw_h"] > 0 and day["warnings"] == []

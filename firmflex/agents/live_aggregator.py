@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
@@ -42,15 +43,19 @@ class PromptExchange(Exchange):
         self._step, self._share = -1, 1.0
 
     async def ask_each(
-        self, requests: Iterable[tuple[Sequence[Address], AnyBody]], patience_s: float
+        self,
+        requests: Iterable[tuple[Sequence[Address], AnyBody]],
+        patience_s: float,
+        first_retry_s: float = math.inf,
     ) -> dict[Address, AnyBody]:
         if self.witness and self.witness.replaying:
-            return await super().ask_each(requests, patience_s)
+            return await super().ask_each(requests, patience_s, first_retry_s)
         if (step := int(self.clock.now() // STEP_SECONDS)) != self._step:
             self._step, self._share, self.unawaited = step, 1.0, set()
         requests = list(requests)
         awaited = {member for members, _ in requests for member in members} - self.unawaited
-        replies = await super().ask_each(requests, patience_s * self._share if awaited else _SENDING_S)
+        patience_s = patience_s * self._share if awaited else _SENDING_S
+        replies = await super().ask_each(requests, patience_s, first_retry_s)
         if late := awaited - replies.keys() - self.unawaited:
             self.unawaited |= late
             self._share = max(self._share / 2, _LEAST_PATIENCE)
@@ -160,8 +165,9 @@ class LiveAggregatorAgent(AggregatorAgent):
         while self._put_off:
             self.handle_message(*self._put_off.popleft())
         while True:
-            await asyncio.sleep(SILENT_AFTER_S / 12)
+            # Taken before the sleep, so that heartbeats which waited out a long computation are read first.
             oldest = time.monotonic() - SILENT_AFTER_S
+            await asyncio.sleep(SILENT_AFTER_S / 60)
             for member in [member for member, (at, _) in self._heard.items() if at < oldest]:
                 self._lose(member, "its heartbeat has stopped")
 

@@ -85,7 +85,7 @@ class LiveDeviceAgent(PartyAgent):
             await self._clock.nap(nap_s)
 
     def _go_on_alone(self, step: int) -> bool:
-        """After a restart within a step, this takes up that step's call again."""
+        """After a restart in a step, this takes up that step's call again. False asks for another try."""
         is_new = step > self.side.begun_step
         try:
             self.side.go_on_alone(step)
@@ -93,6 +93,9 @@ class LiveDeviceAgent(PartyAgent):
             # The connector has logged that its readings are stale, and left the device to its own control.
             _log.debug("%s cannot run its plan: %s", self._name, error)
             return False
+        except Exception:
+            _log.exception("%s leaves this step to the device's own control.", self._name)
+            return True
         self.steps_alone += is_new
         self.on_change()
         return True
