@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from firmflex.arrays import FloatArray
 from firmflex.protocols import limits
 from firmflex.protocols.messages import Failure, Message
+from firmflex.protocols.plausible import check_terms
 from firmflex.protocols.screening import Screen, item_count
 
 VERSION = 1
@@ -157,6 +158,7 @@ def _message(data: bytes, screen: Screen) -> Message:
     message: Message = _message_decoder.decode(data)
     if len(message.sender) > limits.MOST_NAME_CHARACTERS:
         raise ValueError(f"the sender's name has more than {limits.MOST_NAME_CHARACTERS} characters")
+    check_terms(message.body)
     return message
 
 
