@@ -73,7 +73,12 @@ class ResultsFolder:
         if MINUTES in summary.files:
             minutes = read_minutes(self._folder / MINUTES)
         spot_only = minutes.spot_only_cents
-        if len(minutes.day_ahead_eur_per_mwh) != steps or (spot_only and len(spot_only) != len(ids)):
+        lots = (lot.product for tender in minutes.tenders for lot in tender.lots)
+        if (
+            len(minutes.day_ahead_eur_per_mwh) != steps
+            or (spot_only and len(spot_only) != len(ids))
+            or any(lot.name not in PRODUCT_KINDS or lot.steps.stop > self._horizon.steps.stop for lot in lots)
+        ):
             raise InputError(Problem(str(self._folder / MINUTES), "it belongs to other results", _AGAIN))
         return Outcome(
             title=summary.title,

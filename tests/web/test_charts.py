@@ -51,3 +51,8 @@ def test_bars_run_either_way_from_zero():
     chart = bar_chart("Money", "EUR", {"income": 30, "cost": -10})
     assert 'x="25.0%" width="75.0%"' in chart
     assert 'x="0.0%" width="25.0%"' in chart
+
+
+def test_a_line_has_gaps_where_nothing_is_known():
+    horizon, line = Horizon(date(2025, 5, 1)), Layer("a", np.array([np.nan, 1, np.nan, 0, 1]), "red")
+    assert 'd="M1 0H2M3 1000H4V0H5"' in step_chart("Power", "kW", horizon, horizon.steps[:5], lines=[line])

@@ -23,7 +23,7 @@ def answer(picture: Picture, query: Query) -> Answer:
 def block(picture: Picture, one: Tendered) -> Answer:
     """A live bid has no result between its gate and its award."""
     named, bid = picture.named(one.product), one.bid
-    if bid is None:
+    if bid is None or not bid.power_kw:
         return named | {"result": "no bid"}
     awarded_kw = figure(bid.awarded_kw)
     result = "won" if bid.awarded_kw >= bid.power_kw else "partly won" if awarded_kw else "lost"

@@ -1,5 +1,6 @@
 """One delivery day as a listener has heard it. It keeps only what the aggregator is told anyway."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -73,9 +74,9 @@ class HeardDay:
         return self.horizon.columns(steps)
 
     def awarded_kw(self, name: str, step: int) -> float:
-        """Where the award was not heard, what the pool says that it holds."""
+        """Where the award was not heard, what the pool says that it has sold."""
         for product, bid in self.bids.items():
-            if product.name == name and step in product.steps:
+            if product.name == name and step in product.steps and math.isfinite(bid.awarded_kw):
                 return bid.awarded_kw
         return self.standings.get(step, Standing()).held_kw.get(name, 0.0)
 

@@ -20,6 +20,8 @@ from firmflex.web.dashboard.sources import State
 
 # An aggregator that delivers is asked in every step.
 QUIET_S = STEP_SECONDS + 120
+# How long a network may be silent before an earlier one that still talks is followed again.
+LOYAL_S = 60
 _log = logging.getLogger(__name__)
 
 
@@ -46,6 +48,7 @@ class Listener:
         self._ear = _Ear(broker, f"dashboard-{secrets.token_hex(4)}", heard, self._receive)
         self._network, self._earlier_networks = network, set[str | None]()
         self._hearing, self._heard_at, self._gone = Hearing(timezone), time.monotonic(), False
+        self._followed_at = self._heard_at
         self._pictures: dict[int, Picture] = {}
         self._dropped = self.revision = 0
         self.listening = threading.Event()
@@ -102,7 +105,7 @@ class Listener:
         if receiver == topics.PRESENCE:
             self._gone |= network == self._network and payload == topics.GONE
             return
-        if network in self._earlier_networks:
+        if network in self._earlier_networks and time.monotonic() < self._followed_at + LOYAL_S:
             return
         for message in codec.decode(payload):
             if isinstance(message, codec.Undecodable):
@@ -110,7 +113,9 @@ class Listener:
                 continue
             if network != self._network:
                 self._earlier_networks.add(self._network)
+                self._earlier_networks.discard(network)
                 self._network, self._hearing = network, Hearing(self._timezone)
+            self._followed_at = time.monotonic()
             try:
                 if sender == self._aggregator:
                     self._heard_at, self._gone = time.monotonic(), False

@@ -60,7 +60,7 @@ def answer(picture: Picture, query: Query) -> Answer:
 
 
 def charts(picture: Picture, found: Answer) -> list[Chart]:
-    drawn, mark = [], Mark("Step shown", runs([found["step"]]))
+    drawn, mark = [], Mark(found["times"][found["step"]][11:16], runs([found["step"]]))
     for name, series in found["products"].items():
         areas, lines = activation_layers(array(series["requested_kw"]), array(series["delivered_kw"]))
         lines.insert(0, Layer("Awarded", array(series["awarded_kw"]), PURPLE))
@@ -72,12 +72,12 @@ def _products(picture: Picture) -> dict[str, dict[str, FloatArray]]:
     """Each awarded product's series. The margin is what online devices cover beyond the award."""
     steps, delivery = picture.steps, picture.outcome.delivery
     table = {name: np.zeros((len(SERIES), len(steps))) for name in PRODUCT_KINDS}
-    for bid in picture.outcome.bids:
+    for bid in (one.bid for one in picture.tendered if one.bid and one.bid.awarded_kw > 0):
         table[bid.product.name][0, np.isin(steps, bid.product.steps)] += bid.awarded_kw
     for name, (awarded_kw, *others, margin_kw) in table.items():
         for column, step in enumerate(steps):
             standing = delivery.standings.get(step) if delivery else None
-            if standing and picture.partial and not awarded_kw[column]:
+            if standing and not awarded_kw[column]:  # A listener may have missed the award.
                 awarded_kw[column] = standing.held_kw.get(name, 0.0)
             margin_kw[column] = (
                 standing.covered_kw.get(name, 0.0) - awarded_kw[column] if standing else np.nan
@@ -103,10 +103,16 @@ def _column(picture: Picture, query: Query, products: dict[str, dict[str, FloatA
             raise NotFound(f"This day has the steps 0 to {count - 1}.")
         return query.step
     if picture.now is not None:
-        return min(max(picture.now - picture.steps.start, 0), count - 1)
+        # For a moment after a step has begun, its answers are not in yet.
+        step = picture.now - (_last_answered(picture) == picture.now - 1)
+        return min(max(step - picture.steps.start, 0), count - 1)
     return int(
         sum((np.abs(series["requested_kw"]) for series in products.values()), np.zeros(count)).argmax()
     )
+
+
+def _last_answered(picture: Picture) -> int | None:
+    return max(picture.outcome.delivery.standings, default=None) if picture.outcome.delivery else None
 
 
 def _total(products: dict[str, dict[str, FloatArray]], key: str, column: int) -> float | None:
@@ -121,6 +127,10 @@ def _alarms(picture: Picture, products: dict[str, dict[str, FloatArray]]) -> Ite
     steps, delivery = picture.steps, picture.outcome.delivery
     if picture.outcome.figures.get("firm") is False:
         yield Alarm(steps, "The bids come from a flexibility model that is not firm.")
+    if picture.now is not None and picture.now in steps:
+        last = _last_answered(picture)
+        if len(unanswered := range(steps.start if last is None else last + 1, picture.now + 1)) > 1:
+            yield Alarm(unanswered, "No answer from the aggregator to the grid operator has been heard.")
     for name, series in products.items():
         for span, worst in _beyond(steps, series["shortfall_kw"]):
             yield Alarm(span, f"{name} delivered up to {number(worst, 1)} kW less than was requested.")

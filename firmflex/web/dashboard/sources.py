@@ -1,7 +1,10 @@
 """Where the dashboard's pictures come from."""
 
 import asyncio
+import threading
+import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from datetime import date
 from enum import StrEnum
 from typing import Protocol
@@ -43,10 +46,20 @@ class Finished:
         self._pictures: dict[date, Picture] = {}
 
     async def follow(self) -> None:
-        outcome = await asyncio.to_thread(self._read)
+        # A daemon, so that Ctrl-C need not wait for a large folder to be read.
+        reading: Future[Outcome] = Future()
+        threading.Thread(target=self._read_into, args=[reading], daemon=True).start()
+        outcome = await asyncio.wrap_future(reading)
         horizon = outcome.horizon
         self._pictures = {day: Picture(outcome, day, horizon.steps_of(day)) for day in horizon.days}
-        self.revision += 1
+        self.revision = time.time_ns() // 1000  # Unlike that of any source before.
+
+    def _read_into(self, reading: Future[Outcome]) -> None:
+        if reading.set_running_or_notify_cancel():
+            try:
+                reading.set_result(self._read())
+            except Exception as error:
+                reading.set_exception(error)
 
     def status(self) -> tuple[State, str]:
         return (State.FINISHED, "") if self._pictures else (State.LOADING, "Reading the results.")

@@ -69,6 +69,7 @@ document.addEventListener("input", ({ target }) => {
   history.replaceState(null, "", `${location.origin}${location.pathname}?${new URLSearchParams(fields)}`);
   refresh();
 });
+document.addEventListener("submit", (event) => event.preventDefault());
 document.addEventListener("pointerdown", ({ target }) => { pressed = Boolean(target.closest("a, summary")); });
 for (const name of ["pointerup", "pointercancel", "contextmenu"]) {
   document.addEventListener(name, () => setTimeout(() => { pressed = false; if (due) refresh(); }));
