@@ -2,12 +2,15 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from paho.mqtt.publish import multiple
 
 import firmflex
+from firmflex.cli import main
+from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import FirmFlexError
 from firmflex.market.minutes import Standing
 from firmflex.market.products import Product
@@ -15,6 +18,7 @@ from firmflex.protocols import codec
 from firmflex.protocols import messages as m
 from firmflex.protocols.device import DeviceSide
 from firmflex.web.dashboard.app import VIEWS
+from tests.containers.secured import secured_broker
 from tests.fleets import DAY, battery, market, scenario_of
 from tests.web.dashboard.served import eventually, finished, listening
 
@@ -146,6 +150,16 @@ def test_an_aggregator_that_stops_answering_raises_an_alarm(mosquitto):
         assert [(one["start"][11:16], one["active"]) for one in after_call(first + 2)["alarms"]] == [
             ("02:15", True)
         ]
+
+
+async def test_an_observers_credentials_are_enough_to_follow_a_deployment(tmp_path):
+    assert main(["credentials", str(tmp_path), "--observers", "screen"]) == 0
+    with secured_broker(tmp_path) as broker, listening(SimpleNamespace(url=broker.url("screen"))) as live:
+        async with MqttContainer("aggregator", "default", broker.address("aggregator")) as aggregator:
+            share = m.Confirm(Product("fcr", DAY.steps[:16]), np.ones((1, 16)))
+            aggregator.post("anna", m.Message("aggregator", ["anna"], 1, False, 0, 0, share))
+        eventually(lambda: live.api("status")["state"] == "live")
+        assert [one["id"] for one in live.api("devices")["devices"]] == ["anna"]
 
 
 def test_spot_only_is_what_the_devices_earn_in_a_run_without_reserve():
