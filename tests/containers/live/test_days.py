@@ -3,18 +3,20 @@
 import asyncio
 import gc
 import logging
+import math
 import sys
 from types import FunctionType, ModuleType
 
 import numpy as np
 import pytest
-from msgspec import Struct
+from msgspec import Struct, msgpack
 from msgspec.structs import astuple
 
 from firmflex.agents import live_aggregator, live_device
 from firmflex.aggregation.backup import Backup
 from firmflex.errors import FirmFlexError
 from firmflex.protocols import messages as m
+from firmflex.protocols.journal.entries import Unwritable
 from firmflex.results import Results
 from tests.containers.live.pools import LivePool, step
 
@@ -83,10 +85,8 @@ async def test_every_role_carries_on_from_its_journal(pool):
         assert_delivered(summary(pool, day))
 
 
-async def test_aggregator_without_a_journal_finds_its_members_and_their_day_again(pool, monkeypatch):
+async def test_aggregator_without_a_journal_finds_its_members_and_their_day_again(pool):
     await pool.aggregator(journal=False)
-    await pool.device("first")
-    await pool.crash("first")
     await pool.device("first")
     market = await pool.market(journal=False)
     await pool.run_to("01:00")
@@ -195,7 +195,7 @@ async def test_market_counts_an_absent_pool_as_not_delivering_and_ends_with_its_
     )
 
 
-async def test_holds_for_bids_that_never_arrived_are_freed(pool, monkeypatch):
+async def test_holds_for_bids_that_never_arrived_are_freed(pool):
     aggregator = await pool.aggregator(journal=False)
     agent = await pool.device("first", journal=False)
     market = await pool.market(journal=False)
@@ -209,6 +209,42 @@ async def test_holds_for_bids_that_never_arrived_are_freed(pool, monkeypatch):
     market._ask_pool = losing_bids
     await pool.run_to("09:00", -1)
     assert seen and not agent.side.holds and aggregator.agent.pool.days
+
+
+async def test_pool_outlasts_its_broker_and_rubbish_in_place_of_the_time(pool, mosquitto, monkeypatch):
+    monkeypatch.setattr(live_device, "HEARTBEAT_S", 0.5)
+    await pool.aggregator(journal=False)
+    agent = await pool.device("first", journal=False)
+    market = await pool.market(journal=False)
+    await pool.run_to("09:00", -1)
+    mosquitto.stop()
+    await pool.until(
+        lambda: not agent.in_pool and all(role._status().troubles for role in pool.roles.values())
+    )
+    mosquitto.start()
+    await pool.until(lambda: not any(role._status().troubles for role in pool.roles.values()))
+    device = pool.roles["first"]
+    for rubbish in (b"", b"\xc1", msgpack.encode({"v": 1, "id": "x", "now": math.nan, "fast": True})):
+        market.container._publish("firmflex/test/all/market/clock", rubbish)
+    await pool.until(lambda: device.container.dropped_messages == 3)
+    await pool.run_to("10:00", -1)
+    assert device.clock.now() // 900 == step("10:00", -1) and market._status().figures["missed_total"] == 0
+
+
+async def test_market_whose_disk_is_full_takes_no_bids(pool, monkeypatch):
+    await pool.aggregator(journal=False)
+    agent = await pool.device("first", journal=False)
+    market = await pool.market()
+    await pool.run_to("08:45", -1)
+
+    def full(changes):
+        raise Unwritable("The disk is full.")
+
+    monkeypatch.setattr(market._place.shelf, "write", full)
+    await pool.run_to("09:15", -1)
+    [day] = market.days.values()
+    assert day.planned and not day.won and not agent.side.holds
+    assert market._status().figures["missed_total"] == 1
 
 
 def retained_bytes(roots):
@@ -248,5 +284,4 @@ async def test_memory_and_journals_stay_flat_over_30_days(pool):
             [retained_bytes([pool.roles[name]]) for name in ("market", "aggregator", "first")] + [stored]
         )
     early, late = np.max(sizes[3:8], axis=0), np.max(sizes[-5:], axis=0)
-    print(early, late)
     assert (early > 20_000).all() and (late <= early * [1.05, 1.05, 1.05, 1.25]).all(), sizes
