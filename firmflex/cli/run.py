@@ -1,10 +1,12 @@
 """Play a scenario's agents through every gate, delivery and settlement."""
 
 import argparse
+import sys
 
 from firmflex.cli.console import progress_bar, show
 from firmflex.cli.model_option import add_model
 from firmflex.cli.options import add_broker, add_containers, add_format, add_method, add_out, add_scenario
+from firmflex.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,13 +23,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from firmflex.api import running
+    from firmflex.containers.run_journal import FOLDER
     from firmflex.files.results_folder import check_destination
 
     check_destination(arguments.out, arguments.format)
     choices = arguments.broker, arguments.containers, arguments.method, arguments.model
-    with (
-        progress_bar("Playing") as progress,
-        running(arguments.scenario, *choices, progress, arguments.out, arguments.resume) as results,
-    ):
-        results.write(arguments.out, format=arguments.format)
+    try:
+        with (
+            progress_bar("Playing") as progress,
+            running(arguments.scenario, *choices, progress, arguments.out, arguments.resume) as results,
+        ):
+            results.write(arguments.out, format=arguments.format)
+    except BaseException as error:
+        if not isinstance(error, InputError) and (arguments.out / FOLDER).is_dir():
+            print("firmflex: the same command with --resume goes on from here.", file=sys.stderr)
+        raise
     show(results, arguments.out)

@@ -46,8 +46,21 @@ def journaled(path: Path, container: MqttContainer, terms: str, of_run: bool = F
 @contextmanager
 def stored(path: Path, container: str, terms: str, of_run: bool = False) -> Iterator["FileStore"]:
     """The bare store, which no second process can open meanwhile."""
-    with locked(path.with_name(f"{path.name}.{container}.lock")), opened(path, terms, of_run) as database:
+    with locked(lock_of(path, container)), opened(path, terms, of_run) as database:
         yield FileStore(database, path, container)
+
+
+def remove(path: Path) -> None:
+    """The file goes first, since SQLite ignores a log without one."""
+    try:
+        for suffix in ("", "-wal", "-shm"):
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+    except OSError as error:
+        raise FirmFlexError(f"{path}: the journal cannot be removed ({error.strerror}).") from error
+
+
+def lock_of(path: Path, container: str) -> Path:
+    return path.with_name(f"{path.name}.{container}.lock")
 
 
 @contextmanager

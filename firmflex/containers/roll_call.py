@@ -9,12 +9,14 @@ import asyncio
 import secrets
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Generic, NoReturn, Self, TypeVar
 
 import msgspec
 
 from firmflex.agents.market import MARKET
 from firmflex.containers.connection import BrokerAddress, Connection
+from firmflex.containers.role_journal import RoleJournal, Seat
 from firmflex.errors import FirmFlexError, InputError, Problem
 from firmflex.protocols import topics
 
@@ -27,12 +29,16 @@ _SAME_TERMS = "Give every container the same scenario, --containers and version 
 
 @dataclass(frozen=True, slots=True)
 class Meeting:
-    """Where containers meet, what they must agree on, and how long they wait for one that is silent."""
+    """Where containers meet, what they must agree on, and how long they wait for one that is silent.
+
+    With a folder for its `journal`, a container that is started again takes its part up where it left it.
+    """
 
     broker: BrokerAddress
     network: str
     terms: str
     wait_s: float
+    journal: Path | None = None
 
 
 class _Word(msgspec.Struct, kw_only=True):
@@ -62,15 +68,28 @@ _Heard = TypeVar("_Heard", bound=_Word)
 class _Speaker(Generic[_Heard]):
     def __init__(self, meeting: Meeting, name: str, heard: type[_Heard], inboxes: Collection[str]) -> None:
         self._meeting, self._name, self._heard = meeting, name, heard
-        self._token = secrets.token_hex(6)
+        self.journal = RoleJournal(meeting.journal, name, f"{meeting.network} {meeting.terms}")
+        self._seat = self.journal.seat() or Seat(secrets.token_hex(6))
+        self._token = self._seat.token
+        self.journal.keep(self._seat)
         self._trouble: FirmFlexError | None = None
         subscriptions = [f"{topics.inbox(meeting.network, inbox)}/roll" for inbox in inboxes]
         client_id = f"{meeting.network}-{name}-{self._token}"
         self._connection = Connection(meeting.broker, client_id, subscriptions, self._receive)
 
     async def __aenter__(self) -> Self:
-        await self._connection.start()
+        try:
+            await self._connection.start()
+        except BaseException:
+            self.journal.close(over=False)
+            raise
         return self
+
+    async def _leave(self, error: BaseException | None) -> None:
+        try:
+            await self._connection.stop(flush_s=2.0)
+        finally:
+            self.journal.close(over=error is None)
 
     def _say(self, receiver: str, word: _Word) -> None:
         topic = f"{topics.topic(self._meeting.network, receiver, self._name)}/roll"
@@ -107,9 +126,8 @@ class Leader(_Speaker[_Answer]):
     def __init__(self, meeting: Meeting, expected: Collection[str]) -> None:
         super().__init__(meeting, MARKET.container, _Answer, (MARKET.container, _EVERYONE))
         self._expected, self._started = expected, False
-        self._seats: dict[str, str] = {}
-        self._silent_s: dict[str, float] = {}
-        self._warnings: list[str] = []
+        self._seats, self._warnings = self._seat.others, self._seat.warnings
+        self._silent_s = dict.fromkeys(self._seats, 0.0)
 
     async def gather(self) -> list[str]:
         """Wait until all containers are there, and start them. Returns their warnings."""
@@ -123,6 +141,7 @@ class Leader(_Speaker[_Answer]):
             self._call()
             await self._pause()
             waited_s += PAUSE_S
+        self.journal.keep(self._seat)
         self._started = True
         return self._warnings
 
@@ -144,7 +163,7 @@ class Leader(_Speaker[_Answer]):
                 if not self._silent_s:
                     break
         finally:
-            await self._connection.stop(flush_s=2.0)
+            await self._leave(error)
 
     def _call(self, over: bool = False, failure: str = "") -> None:
         terms, seats, started = self._meeting.terms, self._seats, self._started
@@ -183,6 +202,8 @@ class Follower(_Speaker[_Call]):
         self._warnings = warnings
         while not (self._last and self._last.started):
             await self._listen()
+        self._seat.market = self._last.token
+        self.journal.keep(self._seat)
 
     async def until_over(self) -> None:
         while not (self._last and self._last.over):
@@ -200,7 +221,7 @@ class Follower(_Speaker[_Call]):
     async def __aexit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         farewell = _Answer(token=self._token, terms=self._meeting.terms, over=True, failure=_reason(error))
         self._say(MARKET.container, farewell)
-        await self._connection.stop(flush_s=2.0)
+        await self._leave(error)
 
     def _hear(self, sender: str, word: _Call) -> None:
         followed = word.token == self._last.token if self._last else not word.over
@@ -209,6 +230,9 @@ class Follower(_Speaker[_Call]):
         self._last, self._silent_s = word, 0.0
         if word.terms != self._meeting.terms:
             self._refuse(self._name, "it plays another scenario than the market", _SAME_TERMS)
+        elif self._seat.market not in ("", word.token):
+            remedy = "Start the market with its --journal, or remove this journal to start afresh"
+            self._refuse(self._name, "its journal belongs to an earlier run", remedy)
         elif word.seats.get(self._name, self._token) != self._token:
             remedy = "Give each its own --index, or start the whole run anew"
             self._refuse(self._name, "another process has taken this part", remedy)

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from firmflex.aggregation.assemble import Method
-from firmflex.containers.journal_file import locked, opened
+from firmflex.containers.journal_file import locked, opened, remove
 from firmflex.containers.scenario_bytes import fingerprint
 from firmflex.errors import FirmFlexError, InputError
 from firmflex.scenario import Scenario
@@ -43,30 +43,21 @@ def run_journal(beside: Path, terms: str, resume: bool) -> Iterator[RunJournal]:
         if resume and not path.exists():
             _log.warning("%s holds no interrupted run, so this one starts from the beginning.", beside)
         if fresh := not (resume and path.exists()):
-            _remove_file(path)
+            remove(path)
         stack.enter_context(opened(path, terms, of_run=True))
         try:
             yield RunJournal(path, terms)
         except InputError:
             if fresh:
-                _remove(stack, folder, made)
+                _clear_up(stack, folder, made)
             raise
-        _remove(stack, folder, made)
+        _clear_up(stack, folder, made)
 
 
-def _remove_file(path: Path) -> None:
-    """The file goes first, since SQLite ignores a log without one."""
-    try:
-        for suffix in ("", "-wal", "-shm"):
-            path.with_name(path.name + suffix).unlink(missing_ok=True)
-    except OSError as error:
-        raise FirmFlexError(f"{path}: the earlier journal cannot be removed ({error.strerror}).") from error
-
-
-def _remove(stack: ExitStack, folder: Path, made: list[Path]) -> None:
+def _clear_up(stack: ExitStack, folder: Path, made: list[Path]) -> None:
     # While it is open, where the system allows that: closing would first copy the log into the file.
     with suppress(FirmFlexError):
-        _remove_file(folder / FILE)
+        remove(folder / FILE)
     stack.close()
     shutil.rmtree(folder, ignore_errors=True)
     for parent in made:

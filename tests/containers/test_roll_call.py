@@ -66,6 +66,23 @@ async def test_second_process_in_a_role_is_refused_and_the_run_goes_on(meeting):
     assert await outcomes(lead(meeting, ["a"], latecomers), follow(meeting, "a")) == [["from a"], None]
 
 
+async def test_journal_is_refused_by_a_later_market_and_goes_when_its_run_is_over(meeting, tmp_path):
+    async def fail():
+        await following.wait()
+        raise FirmFlexError("Stopped.")
+
+    keeping, following = replace(meeting, journal=tmp_path), asyncio.Event()
+    await outcomes(lead(keeping, ["a"], fail), follow(keeping, "a", following.set))
+    errors = await outcomes(lead(meeting, ["a"]), follow(keeping, "a"))
+    assert "its journal belongs to an earlier run" in str(errors[1])
+    done = asyncio.Event()
+    assert await outcomes(lead(keeping, ["a"], done.wait), follow(keeping, "a", done.set)) == [
+        ["from a"],
+        None,
+    ]
+    assert not list(tmp_path.iterdir())
+
+
 async def test_nobody_waits_for_ever(meeting):
     meeting = replace(meeting, wait_s=0.1)
     with pytest.raises(FirmFlexError, match="No answer from a, b"):
