@@ -59,7 +59,10 @@ class _Call(_Word):
 
 
 class _Answer(_Word):
+    """`market` is the token of the call, so that a second market does not take the answer for its own."""
+
     warnings: list[str] = []
+    market: str = ""
 
 
 _Heard = TypeVar("_Heard", bound=_Word)
@@ -183,7 +186,7 @@ class Leader(_Speaker[_Answer]):
         elif word.over:
             self._silent_s.pop(sender, None)
             self._trouble = self._trouble or FirmFlexError(f"Container {sender} gave up: {word.failure}")
-        else:
+        elif word.market == self._token:
             self._seats[sender], self._silent_s[sender] = word.token, 0.0
             self._warnings += [] if seated else word.warnings
 
@@ -240,4 +243,5 @@ class Follower(_Speaker[_Call]):
             self._trouble = self._trouble or FirmFlexError(f"The market ended the run: {word.failure}")
         elif not word.over:
             warnings = [] if self._name in word.seats else self._warnings
-            self._say(MARKET.container, _Answer(warnings, token=self._token, terms=self._meeting.terms))
+            answer = _Answer(warnings, word.token, token=self._token, terms=self._meeting.terms)
+            self._say(MARKET.container, answer)

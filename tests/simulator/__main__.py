@@ -15,6 +15,8 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     arguments, seen, failed = parser.parse_args(), Counter(), 0
     for seed in range(arguments.first_seed, arguments.first_seed + arguments.schedules):
+        if seed % 1000 == 0:
+            print(f"At seed {seed:,}, {failed} have failed.", flush=True)
         if violations := examine(schedule := draw(seed), seen):
             failed += 1
             print(f"seed {seed}: {schedule}", *violations, sep="\n    ", flush=True)
