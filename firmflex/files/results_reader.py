@@ -38,6 +38,7 @@ class _Summary(msgspec.Struct):
     devices: int
     files: list[str]
     warnings: list[str]
+    products: dict[str, dict[str, float]]
     firm: bool = True
     profit_eur: float = 0.0
 
@@ -171,6 +172,9 @@ class ResultsFolder:
         return [row for part in self._parts(name) for row in part.to_dict("records")]
 
     def _bids(self) -> list[Bid]:
+        rows = self._records("bids")
+        if len(rows) != sum(product.get("bids", 0) for product in self._summary.products.values()):
+            raise self._damaged("bids", f"it does not have as many bids as {SUMMARY} counts")
         return [
             Bid(
                 Product(row["product"], range(row["start"], row["end"])),
@@ -180,7 +184,7 @@ class ResultsFolder:
                 row["price_paid"],
                 managed=row["firmness"] == "managed",
             )
-            for row in self._records("bids")
+            for row in rows
         ]
 
     def _delivery(self, ids: "pd.Index[str]", minutes: MinutesFile) -> Delivery:

@@ -76,6 +76,15 @@ def test_a_changed_file_is_named_with_the_cause(tmp_path, name, old, new, cause)
     assert error.value.problems[0].place in (str(tmp_path / name), str(tmp_path))
 
 
+@pytest.mark.parametrize("name", ["bids", "schedules", "settlement"])
+def test_a_table_that_lost_its_last_row_is_refused(tmp_path, name):
+    Results(run_outcome()).write(tmp_path)
+    file = tmp_path / f"{name}.csv"
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[:-1]))
+    with pytest.raises(InputError, match=file.name):
+        ResultsFolder(tmp_path).read()
+
+
 def test_anything_but_a_whole_results_folder_is_refused(tmp_path):
     Results(run_outcome()).write(tmp_path / "out")
     (tmp_path / "out" / "bids.csv").unlink()
