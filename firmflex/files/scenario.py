@@ -17,6 +17,7 @@ from firmflex.files.balancing_groups import GROUP_COLUMNS, read_balancing_groups
 from firmflex.files.devices import device_keys, device_kinds, read_devices
 from firmflex.files.document import Node, as_table, read_document
 from firmflex.files.forecasts import ForecastReader
+from firmflex.files.magnitudes import magnitude_problems
 from firmflex.files.markets import MarketReader
 from firmflex.files.named_series import NamedSeries
 from firmflex.files.rules import read_rules, timing_problems
@@ -123,7 +124,7 @@ def _load(path: Path, settings: Sequence[Setting]) -> Scenario:
         feeders=feeders,
     )
     scenario.portfolio()  # Checks the names of sites and feeders.
-    refuse(timing_problems(scenario, path.name))
+    refuse([*timing_problems(scenario, path.name), *magnitude_problems(scenario, path.name)])
     return scenario
 
 

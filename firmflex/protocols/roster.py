@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from firmflex.protocols.exchange import Exchange
 from firmflex.protocols.messages import Address, AnyBody
+from firmflex.protocols.plausible import sift
 
 # A sub-aggregator has to wait for its own members first, perhaps for several rounds.
 SUB_POOL_PATIENCE = 3
@@ -45,6 +46,5 @@ class Line:
             requests = [
                 ([to for to in receivers if to not in self.gone], body) for receivers, body in requests
             ]
-        return await self.exchange.ask_each(
-            requests, self.patience_s * (SUB_POOL_PATIENCE if roster.pools else 1)
-        )
+        patience_s = self.patience_s * (SUB_POOL_PATIENCE if roster.pools else 1)
+        return sift(await self.exchange.ask_each(requests, patience_s), roster.pools)
