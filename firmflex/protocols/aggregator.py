@@ -78,6 +78,13 @@ class AggregatorSide:
             return sender == self._operator
         return isinstance(body, m.Join | m.Leave) or is_market(sender, self._market)
 
+    def carried(self) -> bytes:
+        """What outlasts the days that a journal forgets."""
+        return self._pool.derating.packed()
+
+    def carry(self, carried: bytes) -> None:
+        self._pool.derating.unpack(carried)
+
     async def _plan(self, sender: Address, plan: m.Plan) -> m.Schedule:
         """Replies with the spot-only schedule. The joint plan's own follows once the gates have closed."""
         schedule = await self._pool.plan(sender, plan)

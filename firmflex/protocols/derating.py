@@ -2,6 +2,7 @@
 
 import logging
 
+import msgspec
 import numpy as np
 
 from firmflex.arrays import FloatArray
@@ -40,6 +41,13 @@ class Derating:
     def _score(self, agent: Address, rows: slice) -> FloatArray:
         score, count = self._scores.get(agent), rows.stop - rows.start
         return score if score is not None and len(score) == count else np.ones(count)
+
+    def packed(self) -> bytes:
+        return msgspec.msgpack.encode([(agent, score.tolist()) for agent, score in self._scores.items()])
+
+    def unpack(self, packed: bytes) -> None:
+        scores = msgspec.msgpack.decode(packed, type=list[tuple[Address, list[float]]])
+        self._scores = {agent: np.array(score) for agent, score in scores}
 
     def new_day(self) -> None:
         """Forgive a little, or a device that is given no share could never prove itself."""
