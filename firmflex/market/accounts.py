@@ -101,5 +101,7 @@ class Accounts:
         }
         missed = np.maximum(self.missed_share, self.absent)
         for product, (requested, delivered) in sorted(delivery.items()):
-            eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered, missed)
+            # After a takeover, a member's ledger may name a product that has no market.
+            if product in tariff.capacity_eur_per_mw_h:
+                eur |= tariff.reserve_eur(product, self.held_kw[product], requested, delivered, missed)
         return {item: cents(amount) for item, amount in eur.items()}

@@ -73,6 +73,11 @@ def test_bad_power_of_one_member_reaches_no_sum(place, number):
     assert POWER_KW * 0.99 <= day.replies[m.Activate][1].power_kw <= 3 * POWER_KW
 
 
+def test_ledger_that_names_a_product_without_a_market_stops_no_settlement():
+    name = ("days", 0, "holds", 0, "product", "name")
+    assert not failures(played((WILD, TOP, "LedgerExtract", name), lambda _: "fcr"))
+
+
 @pytest.mark.slow
 @settings(max_examples=120)
 @given(st.data())
