@@ -146,8 +146,7 @@ def test_compose_services_trade_and_deliver_a_day(services, host):
         role.stop()
     status = f"http://127.0.0.1:{port}/api/status"
     code, shown = fetch(status, [("Authorization", f"Bearer {token}")])
-    print(shown[:1500])
-    assert fetch(status)[0] == 401 and code == 200
+    assert fetch(status)[0] == 401 and code == 200 and "2025-05-05" in json.loads(shown)["days"]
     dashboard.popen.terminate()
     dashboard.finish()
     assert aggregator.output.count("A member has left") == 4
