@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import re
 import signal
 from collections.abc import Iterator
@@ -89,14 +90,18 @@ def problems(arguments: argparse.Namespace) -> Iterator[Problem]:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    # Until the role runs and takes the signal itself, there is nothing to stop but this process.
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = {number: signal.signal(number, _stop_at_once) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
         _serve(arguments)
-    except KeyboardInterrupt:
-        pass
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _stop_at_once(*_: object) -> None:
+    """For a role that is still starting, where the compiler might swallow an exception."""
+    _log.info("Stopped.")
+    os._exit(0)
 
 
 def _serve(arguments: argparse.Namespace) -> None:
