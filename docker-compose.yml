@@ -61,7 +61,7 @@ services:
 
   aggregator:
     <<: *role
-    command: container --live --role aggregator --journal /var/lib/firmflex --http 0.0.0.0:9100
+    command: container --live --role aggregator --backup-largest --journal /var/lib/firmflex --http 0.0.0.0:9100
     environment:
       FIRMFLEX_BROKER: mqtts://broker:8883?credentials=/keys/aggregator
     volumes:

@@ -22,7 +22,7 @@ spec:
         - name: aggregator
           image: firmflex
           imagePullPolicy: IfNotPresent
-          args: [container, --live, --role, aggregator,
+          args: [container, --live, --role, aggregator, --backup-largest,
                  --journal, /var/lib/firmflex, --http, "0.0.0.0:9100"]
           env:
             - {name: FIRMFLEX_BROKER, value: "mqtts://broker:8883?credentials=/keys"}

@@ -39,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--network", metavar="NAME", help="keeps runs on one broker apart (default)")
     about = "how long to wait for a container that is missing or silent (300; a live aggregator: 10)"
     add("--wait-s", type=float, metavar="S", help=about)
+    add("--journal", type=Path, metavar="DIR", help="keep commitments here, to carry on after a restart")
     container_live.add_options(parser)
 
 
@@ -66,7 +67,9 @@ def _play_scenario(arguments: argparse.Namespace) -> None:
     scenario = load_scenario(arguments.files[0])
     layout = Layout.of(scenario, arguments.containers or 1)
     terms = single_role.terms_of(scenario, layout)
-    meeting = Meeting(broker, arguments.network or "default", terms, arguments.wait_s or 300.0)
+    meeting = Meeting(
+        broker, arguments.network or "default", terms, arguments.wait_s or 300.0, arguments.journal
+    )
     if arguments.role == "aggregator":
         _play(single_role.play_aggregator(meeting, layout, Policy.of(scenario, Method(arguments.method))))
     elif arguments.role == "devices":

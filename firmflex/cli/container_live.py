@@ -8,7 +8,6 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from firmflex.errors import FirmFlexError, Problem
@@ -24,7 +23,6 @@ MOST_AGGREGATOR_PATIENCE_S = 30.0
 _HTTP = re.compile(r"(?:\[?([\w.:-]+?)\]?:)?(\d{1,5})", re.ASCII)
 # The options of --live, each with the one role that takes it, if not all do.
 _OPTIONS = {
-    "journal": None,
     "http": None,
     "log_level": None,
     "speed": "market",
@@ -39,7 +37,6 @@ _log = logging.getLogger(__name__)
 def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("day after day").add_argument
     add("--live", action="store_true", help="run on the wall clock, or a faster one, until stopped")
-    add("--journal", type=Path, metavar="DIR", help="keep commitments here, to carry on after a restart")
     about = "where /healthz, /readyz and /metrics are served (a free port on 127.0.0.1)"
     add("--http", metavar="[HOST:]PORT", help=about)
     add("--log-level", choices=("debug", "info", "warning", "error"), help="of the JSON log (info)")

@@ -29,8 +29,9 @@ async def play_market(
     others = [AGGREGATOR.container, *map(device_container, range(layout.containers))]
     async with Leader(meeting, others) as leader:
         warnings = await leader.gather()
-        async with container:
-            return await watched(role.play(warnings, progress), leader.watch())
+        return await leader.journal.play(
+            container, lambda: watched(role.play(warnings, progress), leader.watch())
+        )
 
 
 async def play_aggregator(meeting: Meeting, layout: Layout, policy: Policy) -> None:
@@ -49,5 +50,4 @@ async def _follow(meeting: Meeting, name: str, fill: Callable[[MqttContainer], l
     container = MqttContainer(name, meeting.network, meeting.broker)
     async with Follower(meeting, name) as follower:
         await follower.report(fill(container) or [])
-        async with container:
-            await follower.until_over()
+        await follower.journal.play(container, follower.until_over)

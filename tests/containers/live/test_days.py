@@ -13,12 +13,11 @@ from msgspec import Struct, msgpack
 from msgspec.structs import astuple
 
 from firmflex.agents import live_aggregator, live_device
-from firmflex.aggregation.backup import Backup
 from firmflex.errors import FirmFlexError
 from firmflex.protocols import messages as m
 from firmflex.protocols.journal.entries import Unwritable
 from firmflex.results import Results
-from tests.containers.live.pools import LivePool, step
+from tests.containers.live.pools import BATTERY, LivePool, step
 
 HEAT_PUMP = {
     "type": "heat_pump", "power_kw": 3, "cop": 3.5, "outdoor_c": 5, "resistance_k_per_kw": 5,
@@ -106,12 +105,13 @@ async def test_aggregator_without_a_journal_finds_its_members_and_their_day_agai
 
 
 async def test_share_of_a_device_whose_connection_breaks_is_moved_without_waiting(pool):
-    aggregator = await pool.aggregator(journal=False, backup=Backup(largest_unit=True))
-    for name in ("first", "second", "third"):
-        await pool.device(name, journal=False)
+    aggregator = await pool.aggregator(journal=False)
+    await pool.device("first", journal=False)
+    dear = await pool.device("dear", BATTERY | {"wear_eur_per_mwh": 5000, "capacity_kwh": 200}, journal=False)
     market = await pool.market(journal=False)
     await pool.run_to("01:00")
     assert any(key.start == step("00:00") for key in held(pool.roles["first"].agents[0]))
+    assert not any(key.product == "afrr_pos" for key in held(dear))
     await pool.crash("first")
     await pool.until(lambda: aggregator.agent.losses == 1)
     await pool.run_to("03:00")

@@ -26,7 +26,7 @@ BATTERY = MARKET.with_name("battery.yaml")
         ("--role market --live", "FILE: "),
         ("--role devices --live", "FILE: "),
         ("--role aggregator", "FILE: "),
-        ("--role aggregator a.yaml --journal state", "--journal: it is an option of --live"),
+        ("--role aggregator a.yaml --http 9100", "--http: it is an option of --live"),
         ("--role aggregator --live --speed 2", "--speed: only the market"),
         ("--role market a.yaml --live --speed nan", "--speed: it is nan"),
         ("--role aggregator --live --fee 2", "--fee: "),
