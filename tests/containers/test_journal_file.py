@@ -169,11 +169,12 @@ def test_file_that_is_no_database_is_refused(path):
         pass
 
 
-async def test_damaged_page_is_reported(path):
+@pytest.mark.parametrize("kind", [Holder, RealHolder])
+async def test_damaged_entries_and_state_are_reported(path, kind):
     with stored(path, "devices", "terms") as store:
-        store.append(b"\xc1", {})
+        store.append(b"\xc1", {"device": b"\xc1"})
     with pytest.raises(Diverged, match="damaged"):
-        async with serving(path, Holder()):
+        async with serving(path, kind()):
             pass
 
 

@@ -13,7 +13,7 @@ from firmflex.protocols import messages as m
 from firmflex.protocols.exchange import Exchange, Post, Round, cause_of
 from firmflex.protocols.journal import entries as e
 from firmflex.protocols.journal.forgetting import forget
-from firmflex.protocols.journal.replay import Replay, asked_check
+from firmflex.protocols.journal.replay import Diverged, Replay, asked_check
 from firmflex.protocols.messages import Address, AnyBody, Body, Failure, Message
 
 MOST_UNWRITTEN_BYTES = 256_000_000
@@ -57,10 +57,10 @@ class Journal:
                 if hasattr(exchange.party, "carried") and not self._halts:
                     self._carried[exchange.name] = None
             elif stored := self._memories.pop(exchange.name, None):
-                memory = msgspec.msgpack.decode(stored, type=e.Memory)
-                exchange.party.recall(memory.state)
-                for sender, lane, request_id, reply in memory.answered:
-                    exchange.answered[sender, lane] = request_id, next(e.unpacked([reply])).body
+                try:
+                    _restore(exchange, exchange.party, stored)
+                except (ValueError, msgspec.DecodeError) as error:
+                    raise Diverged(f"The journal's state of {exchange.name} is damaged ({error}).") from error
 
     async def run(self) -> NoReturn:
         """Bring the agents to where they were. Raises if they come out differently, or the store fails."""
@@ -207,6 +207,13 @@ class Journal:
 
 def _refusal() -> Failure:
     return Failure("its journal cannot be written, so it promises nothing new")
+
+
+def _restore(exchange: Exchange, party: e.Remembers, stored: bytes) -> None:
+    memory = msgspec.msgpack.decode(stored, type=e.Memory)
+    party.recall(memory.state)
+    for sender, lane, request_id, reply in memory.answered:
+        exchange.answered[sender, lane] = request_id, next(e.unpacked([reply])).body
 
 
 def _memory(exchange: Exchange) -> bytes:
