@@ -3,20 +3,22 @@
 import csv
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from datetime import time
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import yaml
 
 from firmflex.arrays import FloatArray
+from firmflex.devices.kinds import Session
 from firmflex.errors import InputError, Problem
 from firmflex.market.rules import Rules
 from firmflex.market.terms import ReserveMarket
 from firmflex.scenario import Scenario
-from firmflex.timeline import Horizon
+from firmflex.timeline import STEP_SECONDS, Horizon
 
 SCENARIO_FILE = "scenario.yaml"
 
@@ -134,12 +136,23 @@ def _devices(scenario: Scenario) -> str:
 
 
 def _sessions(scenario: Scenario) -> str:
-    def at(step: int) -> str:
-        return scenario.horizon.local(step).isoformat()
+    def at(second: int) -> str:
+        return datetime.fromtimestamp(second, ZoneInfo(scenario.horizon.timezone)).isoformat()
 
     rows = (
-        (device.id, at(session.steps.start), at(session.steps.stop), session.soc, session.target_soc)
+        (device.id, at(arrive), at(leave), session.soc, session.target_soc)
         for device in scenario.devices
-        for session in device.sessions
+        for session, (arrive, leave) in zip(device.sessions, _stays(device.sessions), strict=True)
     )
     return _csv(["device", "arrive", "leave", "soc", "target_soc"], rows)
+
+
+def _stays(sessions: Iterable[Session]) -> Iterator[tuple[int, int]]:
+    """Arrival and departure in seconds. A stay with no whole step lasts a second, as early as it can be."""
+    leave = 0
+    for session in sessions:
+        arrive = session.steps.start * STEP_SECONDS
+        if not session.steps:
+            arrive = max(arrive - STEP_SECONDS + 1, leave)
+        leave = session.steps.stop * STEP_SECONDS if session.steps else arrive + 1
+        yield arrive, leave

@@ -39,3 +39,27 @@ def test_published_results_are_refused_before_anything_is_written(tmp_path):
     with pytest.raises(InputError, match="afrr_pos"):
         write_scenario(replace(scenario, markets={"afrr_pos": market}), tmp_path)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "stays",
+    [
+        ["10:05-10:10"],
+        ["09:00-10:00", "10:00-10:05", "10:06-10:07", "10:08-10:20", "10:25-12:00"],
+        ["10:01-10:02", "10:03-10:04", "10:15-11:00"],
+    ],
+)
+def test_stays_with_no_whole_step_survive_saving(tmp_path, stays):
+    path = write_scenario(demo_scenario(30), tmp_path / "first")
+    car = next(device.id for device in load_scenario(path).devices if device.type == "ev")
+    rows = "".join(f"{car},2025-04-15 {stay[:5]},2025-04-15 {stay[6:]},0.3,0.4\n" for stay in stays)
+    path.with_name("ev_sessions.csv").write_text("device,arrive,leave,soc,target_soc\n" + rows)
+
+    def sessions(scenario):
+        # All empty ranges are equal, so their ends are compared.
+        own = next(device.sessions for device in scenario.devices if device.id == car)
+        return [(one.steps.start, one.steps.stop, one.soc, one.target_soc) for one in own]
+
+    saved = load_scenario(path)
+    assert any(start == stop for start, stop, *_ in sessions(saved))
+    assert sessions(load_scenario(write_scenario(saved, tmp_path / "second"))) == sessions(saved)
