@@ -32,15 +32,32 @@ def command_names(package: str = __name__) -> list[str]:
     ]
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import distributions
+
+        print("firmflex", next((own.version for own in distributions(name="firmflex")), "(not installed)"))
+        parser.exit()
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="firmflex", description="Pool small devices into firm reserve.")
+    parser = argparse.ArgumentParser(
+        prog="firmflex",
+        description="Pool small devices into firm reserve.",
+        epilog="Begin with `firmflex demo`. For a fleet of your own, use init, then check, then run.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     add_commands(parser, __name__, "commands", "COMMAND")
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, or 2 for bad input, 1 for any other failure and 130 after Ctrl-C."""
-    arguments = _parser().parse_args(argv)
+    parser, words = _parser(), sys.argv[1:] if argv is None else argv
+    if not words:
+        parser.print_help(sys.stderr)
+        return 2
+    arguments = parser.parse_args(words)
     try:
         arguments.execute(arguments)
         sys.stdout.flush()

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from firmflex.cli.console import _printable
+    from firmflex.cli.console import printable
     from firmflex.devices.fleet import build_fleet
     from firmflex.files.overview import overview
     from firmflex.files.scenario import load_scenario
@@ -26,9 +26,9 @@ def execute(arguments: argparse.Namespace) -> None:
     for plan in scenario.portfolio().plans(scenario.day_ahead_eur_per_mwh):
         warnings += plan.warnings
     for line in overview(scenario):
-        print(_printable(line))
+        print(printable(line))
     for warning in warnings[:MOST_WARNINGS_SHOWN]:
-        print(f"Warning: {_printable(warning)}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     if (more := len(warnings) - MOST_WARNINGS_SHOWN) > 0:
         print(f"... and {more:,} more.", file=sys.stderr)
-    print(f"\n{_printable(str(arguments.scenario))} is valid.")
+    print(f"\n{printable(str(arguments.scenario))} is valid.")

@@ -7,7 +7,7 @@ that break a limit when they are replayed.
 import argparse
 from typing import TYPE_CHECKING
 
-from firmflex.cli.console import _say, _warn, progress_bar
+from firmflex.cli.console import progress_bar, say, warn
 from firmflex.cli.model_option import MODEL_HELP
 from firmflex.cli.options import add_method, add_out, add_scenario
 from firmflex.errors import InputError, Problem
@@ -37,10 +37,10 @@ def execute(arguments: argparse.Namespace) -> None:
     with progress_bar("Comparing") as progress:
         results = compare(arguments.scenario, arguments.model, method=arguments.method, progress=progress)
         results.write(arguments.out)
-    _warn(results.warnings)
-    _say(results.title)
+    warn(results.warnings)
+    say(results.title)
     _print(overview(results.tables["comparison"]))
-    _say(f"Results are in {arguments.out}. Open {arguments.out / 'report.html'}")
+    say(f"Results are in {arguments.out}. Open {arguments.out / 'report.html'}")
 
 
 def _print(table: "DataFrame") -> None:

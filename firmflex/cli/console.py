@@ -31,7 +31,7 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
         TimeElapsedColumn(),
     )
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task(_printable(title), total=None)
+        task = progress.add_task(printable(title), total=None)
         yield lambda done, total: progress.update(task, completed=done, total=total)
 
 
@@ -40,43 +40,43 @@ def show(results: "Results", folder: str | os.PathLike[str] | None) -> None:
     from rich.console import Console
 
     summary = results.summary
-    _warn(summary["warnings"])
-    _say(f"{summary['title']}: {summary['devices']:,} device{'' if summary['devices'] == 1 else 's'}")
+    warn(summary["warnings"])
+    say(f"{summary['title']}: {summary['devices']:,} device{'' if summary['devices'] == 1 else 's'}")
     if summary["products"]:
         console = Console(markup=False, highlight=False, emoji=False)
         with console.capture() as table:
             console.print(_products_table(summary["products"], played=summary["kind"] == "run"))
         print(table.get(), end="")
     else:
-        _say("No bids were made.")
+        say("No bids were made.")
     if summary["kind"] == "run":
-        _say(f"Delivered {summary['delivered_mwh']:,.3f} of {summary['requested_mwh']:,.3f} MWh requested.")
-        _say(f"Profit, with energy, fuel and wear: {summary['profit_eur']:,.2f} EUR")
+        say(f"Delivered {summary['delivered_mwh']:,.3f} of {summary['requested_mwh']:,.3f} MWh requested.")
+        say(f"Profit, with energy, fuel and wear: {summary['profit_eur']:,.2f} EUR")
     else:
         for bid in results._outcome.bids:
             start = results._outcome.horizon.local(bid.product.steps.start)
-            _say(
+            say(
                 f"{bid.product.name}: {bid.power_kw:,.3f} kW for {bid.product.hours:g} h "
                 f"from {start:%Y-%m-%d %H:%M}, at {bid.price:z,.2f} EUR/MW/h"
             )
     if folder is not None:
-        _say(f"Results are in {folder}. Open {Path(folder, 'report.html')}")
+        say(f"Results are in {folder}. Open {Path(folder, 'report.html')}")
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without control characters, and with a stand-in for what the terminal's encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text.encode(encoding, "replace").decode(encoding)
 
 
-def _say(text: str) -> None:
-    print(_printable(text))
+def say(text: str) -> None:
+    print(printable(text))
 
 
-def _warn(warnings: Sequence[str]) -> None:
+def warn(warnings: Sequence[str]) -> None:
     for warning in warnings[:MOST_WARNINGS_SHOWN]:
-        print(f"Warning: {_printable(warning)}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
     if (more := len(warnings) - MOST_WARNINGS_SHOWN) > 0:
         print(f"... and {more:,} more, listed in summary.json.", file=sys.stderr)
 
@@ -88,7 +88,7 @@ def _products_table(products: Mapping[str, Any], played: bool) -> "Table":
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column("Product", overflow="fold")
     for heading in ("Blocks bid", "Won", "MW·h won", "Capacity EUR" if played else "Value EUR"):
-        table.add_column(_printable(heading), justify="right", overflow="fold")
+        table.add_column(printable(heading), justify="right", overflow="fold")
     for name, figures in products.items():
         mw_h, eur = f"{figures['awarded_mw_h']:,.3f}", f"{figures['value_eur']:,.2f}"
         table.add_row(name, str(figures["bids"]), str(figures["bids_won"]), mw_h, eur)

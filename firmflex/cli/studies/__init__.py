@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from firmflex.cli.console import _say, _warn
+from firmflex.cli.console import say, warn
 
 if TYPE_CHECKING:
     from firmflex.studies.output import StudyResults
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 def finish(results: "StudyResults", folder: Path) -> None:
     """Write a study's results, then print its warnings and headline figures."""
     results.write(folder)
-    _warn(results.warnings)
-    _say(results.title)
+    warn(results.warnings)
+    say(results.title)
     for headline in results.headlines:
-        _say(f"  {headline.name}: {headline.text.replace('−', '-')} {headline.unit}".rstrip())
-    _say(f"Results are in {folder}. Open {folder / 'report.html'}")
+        say(f"  {headline.name}: {headline.text.replace('−', '-')} {headline.unit}".rstrip())
+    say(f"Results are in {folder}. Open {folder / 'report.html'}")
