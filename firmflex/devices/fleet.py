@@ -7,8 +7,9 @@ import numpy as np
 
 from firmflex.arrays import BoolArray, FloatArray
 from firmflex.devices.kinds import OWN_PLAN, Device, DeviceType, Key, Settings
-from firmflex.devices.registry import device_types
+from firmflex.devices.registry import BUILT_IN, device_types
 from firmflex.devices.stores import Stores
+from firmflex.devices.vetting import physics_faults
 from firmflex.errors import Problem, refuse
 from firmflex.timeline import Horizon
 
@@ -169,6 +170,16 @@ class _Group:
     def stores(self) -> Stores:
         stores = Stores.blank(len(self.devices), len(self.horizon.steps))
         self.kind.fill(self.settings, stores)
+        if self.kind.name not in BUILT_IN:
+            refuse(
+                Problem(
+                    _place(self.devices[row]),
+                    f"its plug-in gives a store whose {cause} at {_when(self.horizon, column)}",
+                    f"Check the device's keys, and the function that fills a {self.kind.name}",
+                )
+                for cause, marked in physics_faults(stores)
+                for row, column in _firsts(marked)
+            )
         # A target beyond the band is as far out of reach as the band's edge.
         overlap = np.maximum(stores.low_kwh - stores.high_kwh, 0)
         stores.low_kwh[:] -= overlap

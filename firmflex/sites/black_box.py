@@ -13,6 +13,7 @@ import numpy as np
 from firmflex.arrays import FloatArray
 from firmflex.devices.kinds import Device
 from firmflex.devices.rules import RunningRules
+from firmflex.entry_points import load
 from firmflex.errors import InputError, Problem
 from firmflex.extras import require
 from firmflex.sites.description import place_of
@@ -89,7 +90,7 @@ def _check(device: Device, name: str, examples_kw: FloatArray) -> Callable[[Floa
     if name not in checks.names:
         remedy = f"Choose from {', '.join(['examples', *sorted(checks.names)])}, or install its package"
         raise InputError(Problem(place_of("device", device), f"the check {name!r} is unknown", remedy))
-    check: Check = checks[name].load()
+    check: Check = load(checks[name])
     return lambda plan_kw: bool(check(device.id, plan_kw.copy()))
 
 
