@@ -9,8 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 
-from firmflex.studies.load_shifting import Terms, load_shifting_study
-from firmflex.studies.market import Rules, market_study
+from firmflex.studies.load_shifting import ShiftingTerms, study_load_shifting
+from firmflex.studies.market import BiddingRules, study_market
 from firmflex.studies.market.comparison import errors, read_real_prices
 from firmflex.studies.market.costs import Conditions, MeritOrder
 from firmflex.studies.market.example import example_system
@@ -20,11 +20,11 @@ from firmflex.studies.output import local_times
 
 def main(folder: str, prices: str, first_day: str = "2019-01-01") -> None:
     # These compile the loops, so that the times below leave that out.
-    market_study(example_system(days=1))
-    load_shifting_study(example_system(days=1))
+    study_market(example_system(days=1))
+    study_load_shifting(example_system(days=1))
 
     began = process_time()
-    results = market_study(folder, first_day, compare=prices)
+    results = study_market(folder, first_day, compare=prices)
     with TemporaryDirectory() as out:
         results.write(out)
     print(f"Market study, from reading to writing: {process_time() - began:.1f} s")
@@ -32,16 +32,16 @@ def main(folder: str, prices: str, first_day: str = "2019-01-01") -> None:
     print({kind: round(mwh / 1e6, 1) for kind, mwh in results.summary["energy_mwh"].items()}, "TWh")
 
     system = read_system(Path(folder), date.fromisoformat(first_day))
-    conditions = Conditions.of(system, Rules(availability=1, summer_maintenance=0))
+    conditions = Conditions.of(system, BiddingRules(availability=1, summer_maintenance=0))
     plain = MeritOrder.of(system.plants, conditions).forward_curve(system.residual_mw)
     times, real = local_times(system.steps, system.timezone), read_real_prices(Path(prices), system)
     print("Plain merit order:", errors(times, plain, real).round(3).to_string(index=False), sep="\n")
 
     began = process_time()
-    load_shifting_study(folder, first_day, power_mw=1000)
+    study_load_shifting(folder, first_day, power_mw=1000)
     print(f"Load shifting, one size under both strategies, with reading: {process_time() - began:.2f} s")
     for cost in (10, 1):
-        shifting = load_shifting_study(system, terms=Terms(shift_eur_per_mwh=cost))
+        shifting = study_load_shifting(system, terms=ShiftingTerms(shift_eur_per_mwh=cost))
         print(f"At {cost} EUR/MWh, of a system cost of {shifting.summary['system_cost_eur']:,.0f} EUR:")
         print(shifting.tables["comparison"].round(1).to_string(index=False))
 

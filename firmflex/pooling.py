@@ -41,6 +41,9 @@ def choose_product(horizon: Horizon, name: str, start: str | time | datetime, mi
         )
     if minutes is not None and (minutes <= 0 or minutes % STEP_MINUTES):
         raise InputError(Problem("minutes", f"{minutes} is not a positive multiple of {STEP_MINUTES}"))
+    if minutes is not None and minutes > len(horizon.steps) * STEP_MINUTES:
+        cause = f"a product of {minutes} minutes is not within the scenario"
+        raise InputError(Problem("minutes", cause, "Choose fewer minutes, or add days"))
     kind, first = PRODUCT_KINDS[name], _first_step(horizon, start)
     steps = range(first, first + (minutes or kind.minutes) // STEP_MINUTES)
     if minutes is None and kind.minutes == 60 * BLOCK_HOURS:

@@ -8,6 +8,7 @@ STEP_MINUTES = 15
 STEP_SECONDS = 900
 STEP_HOURS = 0.25
 MWH_PER_KW_STEP = STEP_HOURS / 1000
+FIRST_YEAR, LAST_YEAR = 1970, 2199
 
 
 def step_at(moment: datetime) -> int:

@@ -59,6 +59,8 @@ def show(results: "Results", folder: str | os.PathLike[str] | None) -> None:
                 f"{bid.product.name}: {bid.power_kw:,.3f} kW for {bid.product.hours:g} h "
                 f"from {start:%Y-%m-%d %H:%M}, at {bid.price:z,.2f} EUR/MW/h"
             )
+            if not bid.power_kw:
+                say("In some step the spot schedules leave no room. Try another --start, or fewer --minutes.")
     if folder is not None:
         say(f"Results are in {folder}. Open {Path(folder, 'report.html')}")
 

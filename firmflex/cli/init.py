@@ -22,19 +22,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--devices", metavar="N", type=int, default=20, help="size of the fleet (%(default)s)"
     )
     about = "first day (%(default)s)"
-    parser.add_argument(
-        "--start", metavar="YYYY-MM-DD", type=date.fromisoformat, default="2025-04-15", help=about
-    )
+    parser.add_argument("--start", metavar="YYYY-MM-DD", type=_day, default="2025-04-15", help=about)
     parser.add_argument("--days", metavar="N", type=int, default=1, help="number of days (%(default)s)")
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="another seed gives another fleet")
     parser.add_argument("--force", action="store_true", help="replace files of the same names")
 
 
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a day such as 2025-05-01") from None
+
+
 def execute(arguments: argparse.Namespace) -> None:
-    from firmflex.files.dates import FIRST_YEAR, LAST_YEAR
     from firmflex.files.scenario_writer import SCENARIO_FILE
     from firmflex.files.starter import write_starter
     from firmflex.synthetic import demo_scenario
+    from firmflex.timeline import FIRST_YEAR, LAST_YEAR
 
     refuse(
         Problem(option, f"{value} is out of range", f"Give {least} to {most}")

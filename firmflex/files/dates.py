@@ -3,7 +3,8 @@
 import re
 from datetime import UTC, datetime, timedelta, timezone
 
-FIRST_YEAR, LAST_YEAR = 1970, 2199
+from firmflex.timeline import FIRST_YEAR, LAST_YEAR
+
 _MONTH_NAMES = (
     *("january januar jänner", "february februar", "march märz mrz", "april", "may mai", "june juni"),
     *("july juli", "august", "september", "october oktober", "november", "december dezember"),

@@ -32,7 +32,8 @@ def read_bytes(path: Path) -> bytes:
             content = b"".join(islice(pieces, MOST_BYTES // _PIECE_BYTES + 1))
     except (OSError, ValueError) as error:
         reason = (getattr(error, "strerror", None) or str(error)).lower()
-        raise InputError(Problem(str(path), f"cannot be read: {reason}", "Check the path")) from None
+        remedy = "Name the file in it" if isinstance(error, IsADirectoryError) else "Check the path"
+        raise InputError(Problem(str(path), f"cannot be read: {reason}", remedy)) from None
     if len(content) > MOST_BYTES:
         cause = f"the file is larger than {MOST_BYTES // 2**20} MiB"
         raise InputError(Problem(path.name, cause, "Export a shorter period or fewer columns"))

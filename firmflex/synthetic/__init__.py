@@ -4,11 +4,11 @@ from datetime import date
 
 import numpy as np
 
-from firmflex.errors import Problem, refuse
+from firmflex.errors import InputError, Problem, refuse
 from firmflex.scenario import Scenario
 from firmflex.synthetic.fleet import mixed_fleet
 from firmflex.synthetic.series import day_ahead_prices, reserve_markets, weather_and_demand
-from firmflex.timeline import Horizon
+from firmflex.timeline import FIRST_YEAR, LAST_YEAR, Horizon
 
 __all__ = ["demo_scenario"]
 
@@ -25,6 +25,9 @@ def demo_scenario(
         for name, value, least in (("devices", devices, 1), ("days", days, 1), ("seed", seed, 0))
         if value < least
     )
+    if start.year < FIRST_YEAR or days > (date(LAST_YEAR + 1, 1, 1) - start).days:
+        remedy = f"Keep all days within the years {FIRST_YEAR} to {LAST_YEAR}"
+        raise InputError(Problem("start and days", f"they are {start} and {days}", remedy))
     horizon = Horizon(start, days)
     for_weather, for_prices, for_markets, for_fleet = np.random.default_rng(seed).spawn(4)
     series = weather_and_demand(horizon, for_weather)

@@ -33,16 +33,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from firmflex.files.results_folder import check_destination
-    from firmflex.studies.load_shifting.strategies import Terms
-    from firmflex.studies.load_shifting.study import SIZES_MW, load_shifting_study
+    from firmflex.studies.load_shifting.strategies import ShiftingTerms
+    from firmflex.studies.load_shifting.study import SIZES_MW, study_load_shifting
 
     check_destination(arguments.out)
     given = {name: value for name in _TERMS if (value := getattr(arguments, name)) is not None}
-    results = load_shifting_study(
+    results = study_load_shifting(
         arguments.folder,
         arguments.start,
         power_mw=arguments.power_mw or SIZES_MW,
-        terms=Terms(**given, prolonging=not arguments.no_prolonging),
+        terms=ShiftingTerms(**given, prolonging=not arguments.no_prolonging),
         segments=arguments.segments,
         profile=arguments.profile,
     )

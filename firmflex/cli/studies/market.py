@@ -51,12 +51,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from firmflex.files.results_folder import check_destination
-    from firmflex.studies.market import Rules, market_study
+    from firmflex.studies.market import BiddingRules, study_market
 
     check_destination(arguments.out)
     given = {name: value for name in _RULES if (value := getattr(arguments, name)) is not None}
     with progress_bar("Bidding") as progress:
-        results = market_study(
+        results = study_market(
             arguments.folder,
             arguments.start,
             heat=arguments.heat,
@@ -67,7 +67,9 @@ def execute(arguments: argparse.Namespace) -> None:
             pool=arguments.pool,
             pool_copies=arguments.pool_copies,
             compare=arguments.compare,
-            rules=Rules(**given, linear_ramps=arguments.linear_ramps, redispatch=not arguments.no_redispatch),
+            rules=BiddingRules(
+                **given, linear_ramps=arguments.linear_ramps, redispatch=not arguments.no_redispatch
+            ),
             agents=arguments.agents,
             broker=arguments.broker,
             progress=progress,

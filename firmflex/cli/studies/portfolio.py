@@ -30,5 +30,5 @@ def execute(arguments: argparse.Namespace) -> None:
 
     check_destination(arguments.out)
     with progress_bar("Bidding") as progress:
-        results = study_portfolio(arguments.file, arguments.view, progress)
+        results = study_portfolio(arguments.file, arguments.view, progress=progress)
     finish(results, arguments.out)

@@ -5,13 +5,13 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from firmflex.files.dates import FIRST_YEAR
 from firmflex.files.formats.layout import Format, SeriesFile, the_only, values_of
 from firmflex.files.names import key_of
 from firmflex.files.numbers import NumberReader
 from firmflex.files.steps import Series, interval_ends, on_steps
 from firmflex.files.table import Table
 from firmflex.files.times import series_starts
+from firmflex.timeline import FIRST_YEAR
 
 _MISSING = -999
 _NOT_VALUES = re.compile(r"stations_id|mess_datum.*|qn(_\d+)?|eor")

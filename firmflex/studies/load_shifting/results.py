@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from firmflex.arrays import FloatArray
-from firmflex.studies.load_shifting.strategies import Plan, Strategy, Terms
+from firmflex.studies.load_shifting.strategies import Plan, ShiftingTerms, Strategy
 from firmflex.studies.load_shifting.supply import STEPS_PER_HOUR, Segment, Supply
 from firmflex.studies.market.system import System
 from firmflex.studies.output import Headline, Section, StudyResults, local_times
@@ -20,7 +20,7 @@ REST = "(rest of the load)"
 
 
 def results(
-    system: System, supply: Supply, segments: Sequence[Segment], terms: Terms, plans: Plans
+    system: System, supply: Supply, segments: Sequence[Segment], terms: ShiftingTerms, plans: Plans
 ) -> StudyResults:
     hours = len(supply.demand_mw)
     times = local_times(system.steps[: hours * STEPS_PER_HOUR : STEPS_PER_HOUR], system.timezone)
@@ -58,7 +58,7 @@ def results(
     )
 
 
-def _comparison(plans: Plans, terms: Terms, baseline_eur: float) -> pd.DataFrame:
+def _comparison(plans: Plans, terms: ShiftingTerms, baseline_eur: float) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "portfolio_mw": power_mw,

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from firmflex.arguments import check_fields
 from firmflex.arrays import BoolArray, FloatArray, IntArray
 from firmflex.errors import Problem, refuse
 from firmflex.studies.load_shifting.programme import Moves, cheapest_path
@@ -24,7 +25,7 @@ class Strategy(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class ShiftingTerms:
     """What holds for a portfolio of any size. Energy limits are in hours of its power.
 
     `levels` divide the larger energy limit. Each MWh consumed costs `(price + levy)·(1 + tax_share)`, and
@@ -41,6 +42,7 @@ class Terms:
     added_levy_eur_per_mwh: float = 0.0
 
     def __post_init__(self) -> None:
+        check_fields(self)
         limits = {
             "shift_hours": (1, MOST_SHIFT_HOURS),
             "energy_up_hours": (0, MOST_SHIFT_HOURS),
@@ -104,7 +106,9 @@ class Plan:
         return int(np.count_nonzero(side * np.diff(side, prepend=0)))
 
 
-def plan_both(supply: Supply, power_mw: float, terms: Terms, profile: Profile) -> dict[Strategy, Plan]:
+def plan_both(
+    supply: Supply, power_mw: float, terms: ShiftingTerms, profile: Profile
+) -> dict[Strategy, Plan]:
     level_mwh, hours = power_mw * terms.level_hours, len(supply.demand_mw)
     levels_up, levels_down = (
         int(_levels(limit, terms)) for limit in (terms.energy_up_hours, terms.energy_down_hours)
@@ -159,11 +163,13 @@ def plan_both(supply: Supply, power_mw: float, terms: Terms, profile: Profile) -
     return plans
 
 
-def _levels(hours_of_power: FloatArray | float, terms: Terms) -> IntArray:
+def _levels(hours_of_power: FloatArray | float, terms: ShiftingTerms) -> IntArray:
     return np.asarray(np.floor(hours_of_power / terms.level_hours + 1e-9), dtype=np.int64)
 
 
-def _levies_eur(added_mw: FloatArray, price: FloatArray, levy: FloatArray, terms: Terms) -> FloatArray:
+def _levies_eur(
+    added_mw: FloatArray, price: FloatArray, levy: FloatArray, terms: ShiftingTerms
+) -> FloatArray:
     on_all = levy + terms.tax_share * (price + levy)
     return added_mw * on_all + terms.added_levy_eur_per_mwh * np.maximum(added_mw, 0)
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from firmflex.errors import Problem, refuse
 from firmflex.studies.load_shifting.inputs import read_profile, read_segments, segment_problems
 from firmflex.studies.load_shifting.results import results
-from firmflex.studies.load_shifting.strategies import Profile, Terms, plan_both
+from firmflex.studies.load_shifting.strategies import Profile, ShiftingTerms, plan_both
 from firmflex.studies.load_shifting.supply import STEPS_PER_HOUR, Segment, Supply
 from firmflex.studies.market.changes import changed
-from firmflex.studies.market.rules import Rules
+from firmflex.studies.market.rules import BiddingRules
 from firmflex.studies.market.study import load_system
 from firmflex.studies.market.system import System
 from firmflex.studies.output import StudyResults
@@ -21,22 +21,22 @@ SIZES_MW = (10.0, 100.0, 1000.0, 10_000.0)
 LEAST_MW, MOST_MW = 0.001, 1e6
 
 
-def load_shifting_study(
+def study_load_shifting(
     system: System | str | os.PathLike[str] | None = None,
     start: date | str | None = None,
     *,
     power_mw: float | Sequence[float] = SIZES_MW,
-    terms: Terms | None = None,
+    terms: ShiftingTerms | None = None,
     segments: Sequence[Segment] | str | os.PathLike[str] | None = None,
     profile: str | os.PathLike[str] | None = None,
-    rules: Rules | None = None,
+    rules: BiddingRules | None = None,
 ) -> StudyResults:
     """Plan a portfolio of each size under both strategies, against the merit order of a system.
 
-    `system` and `start` are those of `market_study`; without them a generated example runs. `segments` and
+    `system` and `start` are those of `study_market`; without them a generated example runs. `segments` and
     `profile` are CSV files. Of `rules`, only the plants' availability counts.
     """
-    loaded, terms = load_system(system, start), terms or Terms()
+    loaded, terms = load_system(system, start), terms or ShiftingTerms()
     if system is None:
         # The example is made short of plants, so that there is something to shed.
         loaded = changed(loaded, retire_mw={"natural gas": 4500})
@@ -54,7 +54,7 @@ def load_shifting_study(
         problems.append(Problem(loaded.title, "the series cover less than an hour", "Give longer ones"))
     refuse(problems)
     by_hour = Profile() if profile is None else read_profile(Path(profile), loaded)
-    supply = Supply.of(loaded, segments or (), rules or Rules())
+    supply = Supply.of(loaded, segments or (), rules or BiddingRules())
     plans = {size: plan_both(supply, size, terms, by_hour) for size in sizes}
     return results(loaded, supply, segments or (), terms, plans)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmflex.arrays import FloatArray
 from firmflex.studies.market.costs import Conditions, MeritOrder
-from firmflex.studies.market.rules import PRICE_CAP, TINY_MW, Rules
+from firmflex.studies.market.rules import PRICE_CAP, TINY_MW, BiddingRules
 from firmflex.studies.market.system import System
 
 STEPS_PER_HOUR = 4
@@ -49,7 +49,7 @@ class Supply:
         self._total_eur = np.cumsum(self._block_mw * self._price, axis=1)
 
     @classmethod
-    def of(cls, system: System, segments: Sequence[Segment], rules: Rules) -> "Supply":
+    def of(cls, system: System, segments: Sequence[Segment], rules: BiddingRules) -> "Supply":
         """The segments in their order, then free renewables and the plants at their cost."""
         hours = system.step_count // STEPS_PER_HOUR
         plants = MeritOrder.of(system.plants, Conditions.of(system, rules))

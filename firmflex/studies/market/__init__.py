@@ -1,6 +1,6 @@
 """Power plants and stores that bid into heat, reserve and spot markets, and so make the price."""
 
-from firmflex.studies.market.rules import Rules
-from firmflex.studies.market.study import market_study
+from firmflex.studies.market.rules import BiddingRules
+from firmflex.studies.market.study import study_market
 
-__all__ = ["Rules", "market_study"]
+__all__ = ["BiddingRules", "study_market"]

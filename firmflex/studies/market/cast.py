@@ -6,7 +6,7 @@ import numpy as np
 
 from firmflex.arrays import FloatArray
 from firmflex.studies.market.costs import Conditions, MeritOrder
-from firmflex.studies.market.rules import PRICE_CAP, Rules
+from firmflex.studies.market.rules import PRICE_CAP, BiddingRules
 from firmflex.studies.market.session import Progress, Session, play_in_process
 from firmflex.studies.market.storage import StoragePlants
 from firmflex.studies.market.system import Plants, Storages, System
@@ -22,7 +22,7 @@ class Cast:
     thermal: int
 
 
-def forward_curve(system: System, rules: Rules, progress: Progress | None = None) -> FloatArray:
+def forward_curve(system: System, rules: BiddingRules, progress: Progress | None = None) -> FloatArray:
     """The hourly prices that plants alone would make in heat and spot, starting from the merit order.
 
     A shortage counts at the highest price of any other step.
@@ -38,7 +38,7 @@ def forward_curve(system: System, rules: Rules, progress: Progress | None = None
     return (np.bincount(hour, price) / np.bincount(hour))[hour]
 
 
-def cast(system: System, rules: Rules, curve: FloatArray, by_owner: bool) -> Cast:
+def cast(system: System, rules: BiddingRules, curve: FloatArray, by_owner: bool) -> Cast:
     """One participant for all plants and one for all stores, or one of each for each owner.
 
     Both make the same bids in the same order, provided that the system's units are sorted by owner.

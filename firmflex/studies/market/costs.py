@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
-from firmflex.studies.market.rules import BOILER_EFFICIENCY, Rules
+from firmflex.studies.market.rules import BOILER_EFFICIENCY, BiddingRules
 from firmflex.studies.market.system import BOILER_FUEL, Plants, System
 
 # Heat demand is greatest and maintenance least on this day of the year.
@@ -29,7 +29,7 @@ class Conditions:
     assumed_heat: FloatArray
 
     @classmethod
-    def of(cls, system: System, rules: Rules) -> "Conditions":
+    def of(cls, system: System, rules: BiddingRules) -> "Conditions":
         burnt = {
             fuel: system.fuel_eur_per_mwh[fuel] + system.co2_eur_per_t * system.co2_t_per_mwh[fuel]
             for fuel in np.unique(system.plants.fuel).tolist()

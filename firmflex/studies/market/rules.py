@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from firmflex.arguments import check_fields
 from firmflex.errors import Problem, refuse
 
 PRICE_CAP = 3000.0
@@ -12,7 +13,7 @@ TINY_MW = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
-class Rules:
+class BiddingRules:
     """docs/studies/market.md explains each value, and how the defaults were chosen."""
 
     availability: float = 0.95
@@ -27,6 +28,7 @@ class Rules:
     redispatch: bool = True
 
     def __post_init__(self) -> None:
+        check_fields(self)
         limits = {
             "availability": (0.01, 1),
             "summer_maintenance": (0, 0.99),

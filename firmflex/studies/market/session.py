@@ -15,7 +15,7 @@ from firmflex.market.auction import clear
 from firmflex.market.calendar import blocks
 from firmflex.market.products import Pricing
 from firmflex.studies.market.clearing import clear_heat, clear_reserve, clear_spot, reported_price
-from firmflex.studies.market.rules import PRICE_CAP, Rules
+from firmflex.studies.market.rules import PRICE_CAP, BiddingRules
 from firmflex.studies.market.system import ReserveDemand, System
 from firmflex.studies.market.trading import Books, Market, Offers, Participant
 from firmflex.timeline import STEP_HOURS
@@ -55,7 +55,7 @@ class Session:
     """
 
     def __init__(
-        self, system: System, rules: Rules, count: int, thermal: int, rehearsal: bool = False
+        self, system: System, rules: BiddingRules, count: int, thermal: int, rehearsal: bool = False
     ) -> None:
         self._system, self._count, self._thermal, self._counts = system, count, thermal, not rehearsal
         steps, districts = system.step_count, len(system.heat_mw)

@@ -16,7 +16,7 @@ from firmflex.studies.market.example import FIRST_DAY, example_system
 from firmflex.studies.market.folder import read_system
 from firmflex.studies.market.pool import Pool, pool_columns
 from firmflex.studies.market.results import results
-from firmflex.studies.market.rules import Rules
+from firmflex.studies.market.rules import BiddingRules
 from firmflex.studies.market.session import Progress, Session, play_in_process
 from firmflex.studies.market.system import System
 from firmflex.studies.output import StudyResults
@@ -25,7 +25,7 @@ PathLike = str | os.PathLike[str]
 YEARS = range(1900, 2200)
 
 
-def market_study(
+def study_market(
     system: System | PathLike | None = None,
     start: date | str | None = None,
     *,
@@ -37,7 +37,7 @@ def market_study(
     pool: Scenario | PathLike | None = None,
     pool_copies: float = 1.0,
     compare: PathLike | None = None,
-    rules: Rules | None = None,
+    rules: BiddingRules | None = None,
     agents: bool = False,
     broker: str | None = None,
     progress: Progress | None = None,
@@ -49,7 +49,7 @@ def market_study(
     `compare` is a file of real prices, which only the results see. With `agents` or a `broker`, each owner
     is an agent that bids over MQTT.
     """
-    rules, agents = rules or Rules(), agents or broker is not None
+    rules, agents = rules or BiddingRules(), agents or broker is not None
     scenario = pool if pool is None or isinstance(pool, Scenario) else load_scenario(os.fspath(pool))
     if system is None and start is None and scenario:
         start = scenario.horizon.first_day

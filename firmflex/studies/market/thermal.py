@@ -8,7 +8,7 @@ from firmflex.arrays import FloatArray
 from firmflex.studies.market import thermal_bids as bids
 from firmflex.studies.market.costs import Conditions, marginal_cost
 from firmflex.studies.market.redispatch import redispatch
-from firmflex.studies.market.rules import PRICE_CAP, TINY_MW, Rules
+from firmflex.studies.market.rules import PRICE_CAP, TINY_MW, BiddingRules
 from firmflex.studies.market.spells import Spells
 from firmflex.studies.market.system import Plants
 from firmflex.studies.market.trading import Books, Market, Offers
@@ -29,7 +29,7 @@ class ThermalPlants:
         conditions: Conditions,
         forward_curve: FloatArray,
         districts: Sequence[str],
-        rules: Rules,
+        rules: BiddingRules,
     ) -> None:
         self._plants, self._conditions, self._forward_curve = plants, conditions, forward_curve
         self._rules, count = rules, len(plants)

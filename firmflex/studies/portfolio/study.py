@@ -29,7 +29,8 @@ _Tables = Mapping[str, pd.DataFrame]
 def study_portfolio(
     portfolio: Portfolio | str | os.PathLike[str] | None = None,
     views: Sequence[str] | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    *,
+    progress: Callable[[int, int], None] | None = None,
 ) -> StudyResults:
     """Study a portfolio, its YAML file or else the example. The first view is reported in detail."""
     views = list(dict.fromkeys(views or VIEWS))
@@ -41,8 +42,9 @@ def study_portfolio(
     if not isinstance(portfolio, Portfolio):
         portfolio = example_portfolio() if portfolio is None else load_portfolio(portfolio)
     pools, done, total = build_pools(portfolio), count(1), len(views) * portfolio.horizon.day_count
+    report = progress or (lambda done, total: None)
     played = {
-        view: _tables(portfolio, roll(portfolio, pools, view, lambda: progress(next(done), total)))
+        view: _tables(portfolio, roll(portfolio, pools, view, lambda: report(next(done), total)))
         for view in views
     }
     margins = {

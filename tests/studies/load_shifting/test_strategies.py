@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from firmflex.studies.load_shifting.strategies import Profile, Strategy, Terms, plan_both
+from firmflex.studies.load_shifting.strategies import Profile, ShiftingTerms, Strategy, plan_both
 from firmflex.studies.load_shifting.supply import Supply
 from firmflex.studies.market.clearing import clear_spot
 
-TERMS = Terms(shift_hours=5, energy_up_hours=1, energy_down_hours=1, levels=100, shift_eur_per_mwh=0.05)
+TERMS = ShiftingTerms(
+    shift_hours=5, energy_up_hours=1, energy_down_hours=1, levels=100, shift_eur_per_mwh=0.05
+)
 
 
 def supply(swings_mw, coal_mw=100.0):

@@ -3,7 +3,7 @@ import pytest
 
 from firmflex import InputError
 from firmflex.cli import main
-from firmflex.studies.load_shifting import Segment, Terms, load_shifting_study
+from firmflex.studies.load_shifting import Segment, ShiftingTerms, study_load_shifting
 from firmflex.studies.market.changes import changed
 from firmflex.studies.market.example import example_system
 
@@ -12,8 +12,8 @@ SHORT = changed(example_system(days=1), retire_mw={"natural gas": 5500, "oil": 3
 
 def test_segments_are_shed_in_order_of_value_and_only_as_far_as_needed(tmp_path):
     (tmp_path / "segments.csv").write_text("mills@900,smelters@300\n" + "5000,200\n" * 96)
-    whole = load_shifting_study(SHORT, power_mw=10).tables["shedding"].iloc[0]
-    tables = load_shifting_study(SHORT, power_mw=10, segments=tmp_path / "segments.csv").tables
+    whole = study_load_shifting(SHORT, power_mw=10).tables["shedding"].iloc[0]
+    tables = study_load_shifting(SHORT, power_mw=10, segments=tmp_path / "segments.csv").tables
     mills, smelters, rest = tables["shedding"][:3].itertuples()
     assert (smelters.most_mw, rest.shed_mwh) == (200, 0)
     assert smelters.hours == whole["hours"] > 0
@@ -23,7 +23,7 @@ def test_segments_are_shed_in_order_of_value_and_only_as_far_as_needed(tmp_path)
 
 def test_a_profile_limits_the_portfolio(tmp_path):
     (tmp_path / "profile.csv").write_text("down_share,levy_eur_per_mwh\n" + "0.5,20\n" * 96)
-    shifts = load_shifting_study(SHORT, power_mw=100, profile=tmp_path / "profile.csv").tables["shifts"]
+    shifts = study_load_shifting(SHORT, power_mw=100, profile=tmp_path / "profile.csv").tables["shifts"]
     assert (shifts["power_mw"].min(), shifts["power_mw"].max()) == (-100, 50)
 
 
@@ -38,12 +38,12 @@ def test_a_profile_limits_the_portfolio(tmp_path):
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
-        load_shifting_study(SHORT, **options)
+        study_load_shifting(SHORT, **options)
 
 
 def test_terms_under_which_nothing_can_move_are_refused():
     with pytest.raises(InputError, match="no load can move"):
-        Terms(levels=1)
+        ShiftingTerms(levels=1)
 
 
 def test_in_the_example_each_strategy_is_best_at_its_own_aim(tmp_path):

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from firmflex import FirmFlexError, demo_scenario
-from firmflex.studies.market import market_study
+from firmflex.studies.market import study_market
 from firmflex.studies.market.example import FIRST_DAY, example_system
 from firmflex.studies.market.storage import StoragePlants
 
@@ -11,7 +11,7 @@ SYSTEM = example_system(days=1)
 
 def test_agents_over_mqtt_make_the_same_prices_as_in_process():
     joining = {"pool": demo_scenario(5, start=FIRST_DAY), "pool_copies": 1000}
-    here, there = market_study(SYSTEM, **joining), market_study(SYSTEM, agents=True, **joining)
+    here, there = study_market(SYSTEM, **joining), study_market(SYSTEM, agents=True, **joining)
     assert there.tables["prices"].equals(here.tables["prices"])
     for name in ("heat", "reserve", "dispatch", "units"):
         pd.testing.assert_frame_equal(there.tables[name], here.tables[name])
@@ -23,4 +23,4 @@ def test_an_agent_that_fails_ends_the_study_with_its_reason(mosquitto, monkeypat
 
     monkeypatch.setattr(StoragePlants, "close", broken)
     with pytest.raises(FirmFlexError, match="participant-3 failed: the lake is frozen"):
-        market_study(SYSTEM, broker=mosquitto.url)
+        study_market(SYSTEM, broker=mosquitto.url)

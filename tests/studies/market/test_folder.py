@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from firmflex import InputError
-from firmflex.studies.market import market_study
+from firmflex.studies.market import study_market
 from firmflex.studies.market.folder import read_system
 
 DAY = date(2019, 1, 1)
@@ -45,7 +45,7 @@ def test_a_folder_is_read_onto_quarter_hours(folder):
 
 def test_the_study_runs_as_far_as_the_shortest_series_and_says_so(folder):
     (folder / "FES_XX.csv").write_text(",Wind [MW]\n0,100\n1,100\n2,100\n")
-    results = market_study(folder, "2019-01-01")
+    results = study_market(folder, "2019-01-01")
     assert len(results.tables["prices"]) == 3
     assert "ends with FES_XX.csv" in results.warnings[0]
 
@@ -53,7 +53,7 @@ def test_the_study_runs_as_far_as_the_shortest_series_and_says_so(folder):
 def test_heat_and_reserve_demand_open_their_markets(folder):
     (folder / "heat_demand.csv").write_text("NW\n" + "150\n" * 5)
     (folder / "calls.csv").write_text("pos_mw,neg_mw,pos_called_mw,neg_called_mw\n" + "20,30,0,10\n" * 5)
-    tables = market_study(folder, DAY, reserve=folder / "calls.csv").tables
+    tables = study_market(folder, DAY, reserve=folder / "calls.csv").tables
     assert tables["heat"]["price_NW"].gt(0).all()
     assert tables["reserve"]["neg_called_mw"].tolist() == [10] * 5
 
@@ -86,7 +86,7 @@ def test_a_fault_is_named_with_its_place(folder, name, old, new, message):
 
 def test_a_missing_file_or_start_is_refused(folder):
     with pytest.raises(InputError, match="do not say when they begin"):
-        market_study(folder)
+        study_market(folder)
     (folder / "IED_XX.csv").unlink()
     with pytest.raises(InputError, match="no files are named IED"):
         read_system(folder, DAY)

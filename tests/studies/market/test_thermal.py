@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from firmflex.studies.market import Rules
+from firmflex.studies.market import BiddingRules
 from firmflex.studies.market.costs import Conditions
 from firmflex.studies.market.example import example_system
 from firmflex.studies.market.thermal import ThermalPlants
@@ -22,7 +22,7 @@ def block(**rules):
     fuels = {"hard coal": np.array([10.0]), "natural gas": np.array([18.0])}
     one_step = {"load_mw": np.ones(1), "co2_eur_per_t": np.array([8.0])}
     system = replace(example_system(), plants=plant, fuel_eur_per_mwh=fuels, **one_step)
-    plain = Rules(availability=1, summer_maintenance=0, markup=0, start_cost_factor=1, **rules)
+    plain = BiddingRules(availability=1, summer_maintenance=0, markup=0, start_cost_factor=1, **rules)
     return ThermalPlants(
         plant, Conditions.of(system, plain), np.full(16, 41.0), plant.district.tolist(), plain
     )
