@@ -6,7 +6,11 @@ from firmflex.errors import Problem, refuse
 from firmflex.files.names import quoted
 from firmflex.files.table import Table
 
-GROUP_COLUMNS = ("device", "balancing_group")
+GROUP_MEANINGS = {
+    "device": "The id of a device",
+    "balancing_group": "Its group; a device that is not listed is in pool",
+}
+GROUP_COLUMNS = tuple(GROUP_MEANINGS)
 
 
 def read_balancing_groups(table: Table, ids: Collection[str]) -> dict[str, str]:

@@ -52,7 +52,7 @@ class MarketReader:
 
     def _market(self, kind: ProductKind, node: Node) -> ReserveMarket:
         problems: list[Problem] = []
-        settings = _settings_of(kind)
+        settings = settings_of(kind)
         values = read_settings(node, settings, self._folder, problems)
         if not problems and (values["capacity_price"] is None) == (values["results"] is None):
             cause = f"{kind.name} needs either capacity_price or results"
@@ -146,7 +146,7 @@ def _blocks(blocks: list[int]) -> str:
     return "" if len(blocks) == BLOCKS else f" for the block from {hours}"
 
 
-def _settings_of(kind: ProductKind) -> list[Setting]:
+def settings_of(kind: ProductKind) -> list[Setting]:
     one_way = kind.direction is not Direction.BOTH
     return [
         replace(setting, least=0) if setting.name == "activation" and one_way else setting

@@ -2,36 +2,39 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from datetime import time
 from typing import Any
 
 from firmflex.devices.kinds import OWN_PLAN, DeviceType, Key
 from firmflex.devices.registry import device_types
-from firmflex.files.balancing_groups import GROUP_COLUMNS
+from firmflex.files.balancing_groups import GROUP_MEANINGS
 from firmflex.files.choices import CHOICES, COLUMNS_MEANING, Choice
-from firmflex.files.devices import device_keys
+from firmflex.files.markets import settings_of
 from firmflex.files.sessions import SESSION_MEANINGS
 from firmflex.files.settings import (
     BACKUP_SETTINGS,
     FORECAST_SETTINGS,
-    MARKET_SETTINGS,
     RULE_SETTINGS,
     SCENARIO_SETTINGS,
     SERIES_FORECAST_SETTINGS,
     Setting,
     Type,
 )
+from firmflex.files.sites import CURVE_KEYS, SITE_WORDS
 from firmflex.files.sites_devices import RULE_WORDS
 from firmflex.market.products import PRODUCT_KINDS
-from firmflex.sites.description import RULE_KEYS
+from firmflex.market.rules import Rules
+from firmflex.sites.description import LIMIT_KEYS, RULE_KEYS, SITE_KEYS
 
 SCHEMA_FILE = "scenario.schema.json"
 Schema = dict[str, Any]
 _TEXT: Schema = {"type": "string"}
 # YAML makes a number of an id or label such as 7, which the reader keeps as text.
 _NAME: Schema = {"type": ["string", "number"]}
-# The lists and mappings that have a definition of their name. Any other may hold anything.
-_DEFINED = ("devices", "ev_sessions", "balancing_groups", "backup", "markets", "rules", "forecasts", "series")
+_FLAG: Schema = {"enum": [True, False, "yes", "no", "on", "off"]}
+_ID: Schema = _NAME | {"pattern": "^[^-=+@]", "description": "A name of its own"}
 _NUMBER_AS_TEXT = r"^[-+−]?[.,]?[0-9]"
 
 
@@ -41,25 +44,27 @@ def schema_text() -> str:
 
 def scenario_schema() -> Schema:
     """Draft 7, which editors know best. It covers keys, types and ranges; `firmflex check` does the rest."""
-    reserves = [name for name, kind in PRODUCT_KINDS.items() if kind.reserve]
-    session = {name: _NAME | {"description": meaning} for name, meaning in SESSION_MEANINGS.items()}
+    reserves = {name: kind for name, kind in PRODUCT_KINDS.items() if kind.reserve}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "FirmFlex scenario",
         **_settings(SCENARIO_SETTINGS),
+        # Each list and mapping follows the definition of its own name.
         "definitions": {
             "series_file": _file(is_series=True),
             "table_file": _file(is_series=False),
             "devices": _device(),
-            "ev_sessions": _mapping(session, SESSION_MEANINGS),
-            "markets": _mapping({name: _see("market") for name in reserves}),
-            "market": _settings(MARKET_SETTINGS),
+            "ev_sessions": _session(),
+            "sites": _site(),
+            "feeders": _mapping({"id": _ID} | _keys(LIMIT_KEYS), ["id"]),
+            "curves": {"type": "object", "additionalProperties": _curve()},
+            "markets": _mapping({name: _settings(settings_of(kind)) for name, kind in reserves.items()}),
             "backup": _settings(BACKUP_SETTINGS),
-            "rules": _settings(RULE_SETTINGS),
+            "rules": _rules(),
             "forecasts": _settings(FORECAST_SETTINGS),
             "series": {"type": "object", "additionalProperties": {"anyOf": [_TEXT, _see("errors")]}},
             "errors": _settings(SERIES_FORECAST_SETTINGS),
-            "balancing_groups": _mapping(dict.fromkeys(GROUP_COLUMNS, _NAME), GROUP_COLUMNS),
+            "balancing_groups": _mapping(_names(GROUP_MEANINGS), GROUP_MEANINGS),
         },
     }
 
@@ -80,12 +85,52 @@ def _settings(settings: Sequence[Setting]) -> Schema:
 
 
 def _described(key: Setting | Key) -> Schema:
-    description = f"{key.meaning} ({key.unit})" if key.unit else key.meaning
+    description = (
+        key.meaning
+        if key.unit.lower() in key.meaning.lower().split() or not key.unit
+        else f"{key.meaning} ({key.unit})"
+    )
     if isinstance(key, Key) and isinstance(key.default, str):
         return {"description": f"{description}. By default that of {key.default}"}
-    return {"description": description} | (
-        {} if key.default in (None, math.inf) else {"default": key.default}
-    )
+    if isinstance(key.default, float) and math.isnan(key.default):
+        return {"description": f"{description}. By default the day-ahead price"}
+    unlimited = key.default in (None, math.inf, -math.inf)
+    return {"description": description} | ({} if unlimited else {"default": key.default})
+
+
+def _keys(keys: Iterable[Key]) -> Schema:
+    return {key.name: _described(key) | _number(key, "number", key.varies) for key in keys}
+
+
+def _names(meanings: Mapping[str, str]) -> Schema:
+    return {name: _NAME | {"description": meaning} for name, meaning in meanings.items()}
+
+
+def _rules() -> Schema:
+    defaults = {
+        name: f"{value:%H:%M}" if isinstance(value, time) else value
+        for name, value in asdict(Rules()).items()
+    }
+    return _settings([replace(setting, default=defaults[setting.name]) for setting in RULE_SETTINGS])
+
+
+def _session() -> Schema:
+    keys = _names(SESSION_MEANINGS)
+    share = {"type": ["number", "string"], "pattern": _NUMBER_AS_TEXT, "minimum": 0, "maximum": 1}
+    return _mapping(keys | {name: keys[name] | share for name in ("soc", "target_soc")}, keys)
+
+
+def _site() -> Schema:
+    words = _names(SITE_WORDS)
+    words["solver"] |= {"enum": ["search", "pyomo"], "default": "search"}
+    return _mapping({"id": _ID} | _keys(SITE_KEYS) | words, ["id"])
+
+
+def _curve() -> Schema:
+    number = {"type": ["number", "string"], "pattern": _NUMBER_AS_TEXT}
+    numbers = {"type": "array", "minItems": 1, "items": number}
+    keys = _names(CURVE_KEYS)
+    return _mapping(keys | {name: keys[name] | numbers for name in ("at", "values")}, CURVE_KEYS)
 
 
 def _value(setting: Setting) -> Schema:
@@ -96,7 +141,7 @@ def _value(setting: Setting) -> Schema:
             multiple = {"multipleOf": setting.multiple_of} if setting.multiple_of > 1 else {}
             return _number(setting, "integer", varies=False) | multiple
         case Type.FLAG:
-            return {"enum": [True, False, "yes", "no", "on", "off"]}
+            return _FLAG
         case Type.DATE | Type.TIMEZONE:
             return _TEXT
         case Type.CLOCK:
@@ -107,10 +152,9 @@ def _value(setting: Setting) -> Schema:
             words = [{"enum": list(setting.words)}] if setting.words else []
             return {"anyOf": [*words, *one, {"type": "array", "minItems": 1, "items": {"anyOf": one}}]}
         case Type.ROWS:
-            row = _see(setting.name) if setting.name in _DEFINED else {"type": "object"}
-            return {"anyOf": [_TEXT, _see("table_file"), {"type": "array", "items": row}]}
-        case _:
-            return {"allOf": [_see(setting.name)]} if setting.name in _DEFINED else {}
+            return {"anyOf": [_TEXT, _see("table_file"), {"type": "array", "items": _see(setting.name)}]}
+        case Type.MAPPING:
+            return {"allOf": [_see(setting.name)]}
 
 
 def _number(key: Setting | Key, kind: str, varies: bool) -> Schema:
@@ -146,7 +190,7 @@ def _device() -> Schema:
         "type": "object",
         "required": ["id", "type"],
         "properties": {
-            "id": _NAME | {"pattern": "^[^-=+@]", "description": "A name of its own"},
+            "id": _ID,
             "type": {"enum": list(kinds), "description": "The kind of device"},
         },
         "allOf": [
@@ -157,14 +201,13 @@ def _device() -> Schema:
 
 
 def _device_of(kind: DeviceType) -> Schema:
-    keys = {key.name: _described(key) | _number(key, "number", key.varies) for key in (*kind.keys, OWN_PLAN)}
-    keys |= {
-        key.name: _described(key) | _number(key, "number", False)
-        for key in RULE_KEYS
-        if key.name in kind.running_rules
+    running = _keys(RULE_KEYS) | _names(RULE_WORDS)
+    running["on_off"] = {"description": RULE_WORDS["on_off"], "enum": [True, False, "yes", "no", 1, 0]}
+    keys = {
+        "id": {},
+        "type": {},
+        **_keys((*kind.keys, OWN_PLAN)),
+        "site": _NAME | {"description": "The site whose meter it is behind"},
+        **{name: running[name] for name in kind.running_rules},
     }
-    keys |= {name: {"description": text} for name, text in RULE_WORDS.items() if name in kind.running_rules}
-    keys["site"] = _NAME | {"description": "The site whose meter it is behind"}
-    of_types = {key.name for other in device_types().values() for key in other.keys}
-    of_any: Schema = {name: {} for name in device_keys() if name not in of_types}
-    return _mapping(of_any | keys, (key.name for key in kind.keys if key.default is None))
+    return _mapping(keys, (key.name for key in kind.keys if key.default is None))

@@ -16,7 +16,11 @@ from firmflex.sites.description import LIMIT_KEYS, SITE_KEYS, SiteTerms
 SITE_WORDS = {"feeder": "The feeder that it is on", "solver": "search, or pyomo to go on to a proven gap"}
 SITE_COLUMNS = ("id", *SITE_WORDS, *(key.name for key in SITE_KEYS))
 FEEDER_COLUMNS = ("id", *(key.name for key in LIMIT_KEYS))
-CURVE_KEYS = ("of", "at", "values")
+CURVE_KEYS = {
+    "of": "The series that it follows",
+    "at": "Rising values of that series",
+    "values": "The curve's value at each of them",
+}
 
 
 def read_sites(table: Table, series: NamedSeries) -> list[SiteTerms]:

@@ -92,6 +92,16 @@ def test_check_shows_values_as_understood_and_finds_what_only_the_fleet_shows(tm
         {"forecasts": {"series": {"sun": {"error": -1}}}},
         {"balancing_groups": [{"device": "a"}]},
         {"markets": {"fcr": {"activation": 2}}},
+        {"markets": {"fcr": {"energy_price": 2}}},
+        {"markets": {"mfrr_pos": {"activation": -0.5}}},
+        {"backup": {"failure_rate": 2}},
+        {"sites": [{"id": "a", "import_limit": 1}]},
+        {"sites": [{"id": "a", "solver": "best"}]},
+        {"feeders": [{"id": "a", "heat_demand_kw": 1}]},
+        {"curves": {"cop": {"of": "outdoor", "at": [1]}}},
+        {"curves": {"cop": {"of": "outdoor", "at": 1, "values": [1]}}},
+        {"devices": [BATTERY | {"on_off": "sometimes"}]},
+        {"ev_sessions": [{"device": "a", "arrive": "1", "leave": "2", "soc": 40, "target_soc": 1}]},
     ],
 )
 def test_schema_marks_a_fault(keys):

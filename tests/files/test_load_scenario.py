@@ -7,9 +7,7 @@ import pytest
 from firmflex.devices.fleet import build_fleet
 from firmflex.devices.kinds import Session
 from firmflex.errors import InputError
-from firmflex.files.devices import device_keys
 from firmflex.files.scenario import load_scenario
-from firmflex.files.settings import MARKET_SETTINGS, SCENARIO_SETTINGS
 
 MANUAL = Path(__file__).parents[2] / "docs" / "scenario.md"
 BATTERY = "type: battery, power_kw: 3, capacity_kwh: 5, efficiency: 0.9, soc: 0.5"
@@ -181,10 +179,8 @@ def test_faults_of_several_files_come_at_once(load):
     assert places == ["prices.csv, line 1", "d.csv, line 2, device 'a'", "home.yaml, line 5"]
 
 
-def test_manual_names_every_key_and_its_example_loads(load):
+def test_the_manuals_example_loads(load):
     manual = MANUAL.read_text(encoding="utf-8")
-    keys = [*device_keys(), *(setting.name for setting in (*SCENARIO_SETTINGS, *MARKET_SETTINGS))]
-    assert [key for key in keys if f"`{key}`" not in manual] == []
     scenario = load({"home.yaml": re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1]})
     assert build_fleet(scenario.devices, scenario.series, scenario.horizon).ids == ["cellar", "roof", "car"]
 

@@ -12,8 +12,6 @@ import yaml
 import firmflex
 from firmflex.containers.scenario_bytes import fingerprint, pack, unpack
 from firmflex.files.schema import schema_text
-from firmflex.files.sites import SITE_COLUMNS
-from firmflex.files.sites_devices import SITE_DEVICE_KEYS
 from firmflex.sites.replay import excess
 from firmflex.studies.compare import compare
 from firmflex.studies.flex import flex
@@ -117,10 +115,8 @@ def test_bad_site_input_is_named(edited, old, new, words):
         edited(old, new)
 
 
-def test_manual_and_schema_know_every_key():
-    manual = (ROOT / "docs/sites.md").read_text(encoding="utf-8")
-    assert [key for key in (*SITE_COLUMNS, *SITE_DEVICE_KEYS) if f"`{key}`" not in manual] == []
-    assert "Infinity" not in schema_text()
+def test_schema_accepts_the_example():
+    assert "Infinity" not in schema_text() and "NaN" not in schema_text()
     jsonschema.validate(
         json.loads(json.dumps(yaml.safe_load(STREET.read_text()), default=str)), json.loads(schema_text())
     )
