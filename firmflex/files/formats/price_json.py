@@ -9,12 +9,11 @@ import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
 from firmflex.errors import InputError, Problem, refuse
-from firmflex.files.dates import LAST_YEAR
 from firmflex.files.formats.layout import SeriesFile
 from firmflex.files.names import quoted
 from firmflex.files.numbers import LARGEST
 from firmflex.files.steps import HOUR_SECONDS, hold_hourly, on_steps
-from firmflex.timeline import STEP_SECONDS
+from firmflex.timeline import LAST_YEAR, STEP_SECONDS
 
 _AGAIN = "Download the prices again"
 _LAST_SECOND = datetime(LAST_YEAR + 1, 1, 1, tzinfo=UTC).timestamp()
