@@ -40,6 +40,15 @@ def assert_delivered(day):
     assert day["warnings"] == []
 
 
+def assert_calls_met(market, steps):
+    [day] = market.days.values()
+    calls = day.metering(steps).activations
+    requested_kw = [call.requested_kw for call in calls]
+    assert sum(requested_kw) > 0 and [call.delivered_kw for call in calls] == pytest.approx(
+        requested_kw, rel=0.02
+    )
+
+
 async def test_devices_join_and_leave_while_the_days_go_on(pool, caplog):
     aggregator = await pool.aggregator(journal=False)
     first = await pool.device("first", journal=False)
@@ -96,12 +105,7 @@ async def test_aggregator_without_a_journal_finds_its_members_and_their_day_agai
     aggregator = await pool.aggregator(journal=False)
     await pool.until(lambda: aggregator.agent.pool.members)
     await pool.run_to("03:00")
-    [day] = market.days.values()
-    calls = day.metering(range(step("01:00"), step("03:00"))).activations
-    assert sum(call.requested_kw for call in calls) > 0
-    assert [call.delivered_kw for call in calls] == pytest.approx(
-        [call.requested_kw for call in calls], rel=0.02
-    )
+    assert_calls_met(market, range(step("01:00"), step("03:00")))
 
 
 async def test_share_of_a_device_whose_connection_breaks_is_moved_without_waiting(pool):
@@ -115,12 +119,7 @@ async def test_share_of_a_device_whose_connection_breaks_is_moved_without_waitin
     await pool.crash("first")
     await pool.until(lambda: aggregator.agent.losses == 1)
     await pool.run_to("03:00")
-    [day] = market.days.values()
-    calls = day.metering(range(step("01:15"), step("03:00"))).activations
-    assert sum(call.requested_kw for call in calls) > 0
-    assert [call.delivered_kw for call in calls] == pytest.approx(
-        [call.requested_kw for call in calls], rel=0.02
-    )
+    assert_calls_met(market, range(step("01:15"), step("03:00")))
     assert aggregator.agent.prompt.late_answers == 0
 
 
