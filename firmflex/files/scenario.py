@@ -1,5 +1,6 @@
 """Load a scenario file, with everything that it refers to."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,7 +24,7 @@ from firmflex.files.named_series import NamedSeries
 from firmflex.files.rules import read_rules, timing_problems
 from firmflex.files.series import open_series, read_energy_prices
 from firmflex.files.sessions import SESSION_COLUMNS, read_sessions
-from firmflex.files.settings import BACKUP_SETTINGS, SCENARIO_SETTINGS, Setting
+from firmflex.files.settings import BACKUP_SETTINGS, SCENARIO_FORMAT, SCENARIO_SETTINGS, Setting
 from firmflex.files.sites import FEEDER_COLUMNS, SITE_COLUMNS, read_curves, read_feeders, read_sites
 from firmflex.files.sites_devices import at_sites, without_site_columns
 from firmflex.files.source import Source
@@ -34,7 +35,7 @@ from firmflex.scenario import Forecasts, Scenario
 from firmflex.timeline import Horizon
 
 
-def load_scenario(path: str | Path) -> Scenario:
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a YAML scenario. Bad input raises one `InputError` with the problems found in all its files."""
     return _load(Path(path), SCENARIO_SETTINGS)
 
@@ -48,7 +49,9 @@ def load_markets(path: Path) -> Scenario:
 
 def _load(path: Path, settings: Sequence[Setting]) -> Scenario:
     problems: list[Problem] = []
-    given = read_settings(read_document(path), settings, path.parent, problems)
+    document = read_document(path)
+    refuse(_newer_format(document))
+    given = read_settings(document, settings, path.parent, problems)
     if None in (given[key] for key in ("start", "days", "timezone", "day_ahead", "devices")):
         refuse(problems)
     horizon = Horizon(given["start"], given["days"], given["timezone"])
@@ -126,6 +129,19 @@ def _load(path: Path, settings: Sequence[Setting]) -> Scenario:
     scenario.portfolio()  # Checks the names of sites and feeders.
     refuse([*timing_problems(scenario, path.name), *magnitude_problems(scenario, path.name)])
     return scenario
+
+
+def _newer_format(document: Node) -> Iterator[Problem]:
+    """This comes before all else, since the other keys of such a file may mean something new."""
+    given = document.value.get("format") if isinstance(document.value, dict) else None
+    if (
+        given
+        and isinstance(given.value, str)
+        and given.value.isdecimal()
+        and float(given.value) > SCENARIO_FORMAT
+    ):
+        cause = f"the file has format {given.value[:20]}, and this FirmFlex reads up to {SCENARIO_FORMAT}"
+        yield Problem(given.place, cause, "Install a newer FirmFlex")
 
 
 @contextmanager

@@ -15,6 +15,7 @@ import yaml
 from firmflex.arrays import FloatArray
 from firmflex.devices.kinds import Session
 from firmflex.errors import InputError, Problem
+from firmflex.files.settings import SCENARIO_FORMAT
 from firmflex.market.rules import Rules
 from firmflex.market.terms import ReserveMarket
 from firmflex.scenario import Scenario
@@ -58,6 +59,7 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
     if any(device.sessions for device in scenario.devices):
         tables["ev_sessions"] = _sessions(scenario)
     spec = {
+        "format": SCENARIO_FORMAT,
         "start": horizon.first_day,
         "days": horizon.day_count,
         "timezone": horizon.timezone,

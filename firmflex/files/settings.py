@@ -40,7 +40,9 @@ class Setting:
     """What may stand in place of a file."""
 
 
+SCENARIO_FORMAT = 1
 SCENARIO_SETTINGS = (
+    Setting("format", Type.WHOLE, "Version of this file's format", 1, least=1, most=SCENARIO_FORMAT),
     Setting("start", Type.DATE, "First local delivery day", required=True),
     Setting("days", Type.WHOLE, "Number of delivery days", 1, least=1, most=3660),
     Setting("timezone", Type.TIMEZONE, "Zone of the days, and of times without an offset", "Europe/Berlin"),

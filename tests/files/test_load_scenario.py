@@ -179,6 +179,16 @@ def test_faults_of_several_files_come_at_once(load):
     assert places == ["prices.csv, line 1", "d.csv, line 2, device 'a'", "home.yaml, line 5"]
 
 
+def test_a_newer_format_is_refused_before_its_keys_are_judged(load):
+    assert load(format=1).horizon == load().horizon
+    with pytest.raises(InputError, match=r"line \d+: the file has format 2.*Install a newer") as refused:
+        load(format=2, tariffs="new", start=None)
+    assert len(refused.value.problems) == 1
+    for given in (0, 1.5, "new", "[1]"):
+        with pytest.raises(InputError, match="format is"):
+            load(format=given)
+
+
 def test_the_manuals_example_loads(load):
     manual = MANUAL.read_text(encoding="utf-8")
     scenario = load({"home.yaml": re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1]})
