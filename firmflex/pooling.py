@@ -200,7 +200,8 @@ def _fill(
         envelopes = group.envelopes(direction, product.steps, energy_price)
         assembly, added_kw = assemble(envelopes, size, method, shares_kw.sum(axis=0))
         if not power_kw:
-            limit = limit_of(assembly, size, alone_kw(envelopes))
+            each_kw = alone_kw(envelopes)
+        limit = limit_of(assembly, size, np.maximum(each_kw, assembly.power_kw))
         if not figures and assembly.gap is not None:
             figures = {"gap": round(assembly.gap, 9), "price_rounds": assembly.rounds}
         if (

@@ -34,6 +34,11 @@ def test_a_small_store_limits_all_steps_together(method, reason):
     assert (found.reason, found.most_kw, found.alone_kw) == (reason, 2.5, [10] * 16)
 
 
+def test_the_bound_holds_for_a_product_that_grew_in_later_passes(shared):
+    outcome = firmflex.pool(shared / "scenarios/may-day/scenario.yaml", "afrr_pos", "12:00")._outcome
+    assert outcome.bids[0].power_kw <= outcome.limit.most_kw + 1e-3 < 1.01 * outcome.bids[0].power_kw
+
+
 def test_no_step_limits_a_product_of_the_size_that_was_asked_for():
     found = limit([battery()], power_kw=1)
     assert (found.reason, found.columns) == (Reason.SIZE, [])

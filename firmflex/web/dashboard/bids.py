@@ -122,4 +122,4 @@ def _limit(picture: Picture, one: Tendered, limit: Limit) -> Answer:
 
 
 def _kw(power_kw: float) -> str:
-    return f"{number(power_kw, 0 if power_kw >= 100 else 1)} kW"
+    return f"{number(power_kw, 0 if power_kw >= 100 else 1)}\N{NO-BREAK SPACE}kW"
