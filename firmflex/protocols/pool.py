@@ -61,11 +61,6 @@ class Pool:
             self.line.gone.add(sender)
         return m.Done()
 
-    def lost(self, container: str) -> None:
-        """The broker has lost a container, and so all its members have left."""
-        for member in [member for member in self.members if member.container == container]:
-            self.leave(member, m.Leave())
-
     def day_of(self, step: int) -> Day | None:
         return next((day for steps, day in self.days.items() if step in steps), None)
 

@@ -89,7 +89,7 @@ async def test_a_member_that_has_left_is_not_asked_until_it_joins_again():
     await until_the_middle(fleet, share=0.5)
     gone, asked = fleet.devices[0], []
     fleet.network.cut = lambda receiver, body: asked.append(receiver)
-    fleet.pools[ROOT].lost(gone.container)
+    fleet.pools[ROOT].leave(gone, m.Leave())
     assert delivered_kw(await fleet.activate(range(MIDDLE, MIDDLE + 3), 0.5))[1:] == [20, 20]
     assert gone not in asked
     fleet.pools[ROOT].join(gone, m.Join(1))
