@@ -84,7 +84,6 @@ def may_day(shared: Path) -> None:
             name: summary[name] for name in ("profit_eur", "reserve_mw_h", "shortfall_mwh", "items_eur")
         }
         print(f"joint_planning {joint}: {figures}", flush=True)
-    print(firmflex.backtest(scenario, optimum_days=0).tables["strategies"].to_string())
 
 
 def main() -> None:

@@ -10,7 +10,8 @@ from firmflex.arrays import BoolArray, FloatArray
 from firmflex.devices.fleet import Fleet, build_fleet
 from firmflex.flexibility.group import Outlook
 from firmflex.flexibility.planning.group import PlanningGroup
-from firmflex.flexibility.planning.terms import WAYS, Prospect, Prospects
+from firmflex.flexibility.planning.stages import ROUGH
+from firmflex.flexibility.planning.terms import WAYS, Prospect, Prospects, ReservePrices, Wishes
 from firmflex.market.calendar import blocks
 from firmflex.market.products import PRODUCT_KINDS
 from firmflex.market.tenders import marginal_price
@@ -20,6 +21,30 @@ from firmflex.timeline import STEP_MINUTES
 
 # The pool's planning settles its prices and its devices' blocks well within so many rounds.
 ROUNDS = 120
+# A stretch ends where a price has moved by this share of the usual one.
+PRICE_MOVE = 0.6
+
+
+class _KeenGroup(PlanningGroup):
+    """Devices choose their blocks on stretches that follow the prices, where the pool's are of even length.
+
+    Even ones blur a peak at a block's edge. That hardly costs the pool, but the bound would pay every device
+    for such a peak, so devices must see it and compete it away.
+    """
+
+    def begin_plan(self, prospects: Prospects) -> None:
+        super().begin_plan(prospects)
+        assert self._draft is not None
+        self._begins = self._draft[1].day.calendar[ROUGH]
+        self._even, self._move = self._begins.copy(), PRICE_MOVE * prospects.usual_price
+
+    def wishes(self, asked: ReservePrices) -> Wishes:
+        prices, first = asked.settled.clip(min=0), 0
+        for step in range(prices.shape[1]):
+            moved = step - first >= 2 and abs(prices[:, step] - prices[:, first]).max() > self._move
+            self._begins[step] = self._even[step] or moved
+            first = step if self._begins[step] else first
+        return super().wishes(asked)
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +98,7 @@ class Hindsight:
         return prices
 
     def group(self) -> PlanningGroup:
-        return PlanningGroup(self.fleet.stores, self.outlook.first_step, self.outlook, self.fleet.own_plan_kw)
+        return _KeenGroup(self.fleet.stores, self.outlook.first_step, self.outlook, self.fleet.own_plan_kw)
 
     def planned_jointly(self, *, whole_lots: bool) -> tuple[FloatArray, list[Commitment]]:
         """The step prices of the pool's own planning, and what its devices then mean to do."""

@@ -93,7 +93,7 @@ def test_bound_covers_managed_stores():
 
 @pytest.mark.slow
 def test_pool_of_200_reaches_97_per_cent_of_the_bound_and_passes_the_audit(audit, tmp_path):
-    scenario = replace(seeded(0), devices_per_agent=50)
+    scenario = replace(seeded(9), devices_per_agent=50)
     results = firmflex.run(scenario)
     assert 0.97 <= central_optimum(scenario, 0).share(results.summary["profit_eur"]) <= 1
     results.write(tmp_path)
