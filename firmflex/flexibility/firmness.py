@@ -91,10 +91,11 @@ def worst_states(
         if t >= present.column:
             # The traded working points answer the true state. After other activation they would differ.
             if t < present.open_column:
-                draining = max(draining, course[WORKING, t] + course[UP, t])
-                filling = min(filling, course[WORKING, t] - course[DOWN, t])
-            true_low = min(store[KEEP, t] * true_low + gain(store, t, draining), course[PLANNED, t])
-            true_high = max(store[KEEP, t] * true_high + gain(store, t, filling), course[PLANNED, t])
+                draining, filling = course[WORKING, t] + course[UP, t], course[WORKING, t] - course[DOWN, t]
+            true_low = store[KEEP, t] * true_low + gain(store, t, draining)
+            true_high = store[KEEP, t] * true_high + gain(store, t, filling)
+            if t >= present.open_column:
+                true_low, true_high = min(true_low, course[PLANNED, t]), max(true_high, course[PLANNED, t])
             out[t, 0], out[t, 1] = min(low, true_low), max(high, true_high)
 
 

@@ -87,7 +87,7 @@ class StoreGroup:
         if binding:
             self._prices = prices
             courses[:, SCHEDULE], courses[:, PLANNED] = schedule, states_after(self.stores, schedule)
-            courses[:, WORKING, start:], courses[:, EXPECTED, start:] = schedule[:, start:], np.nan
+            courses[:, WORKING, start:], courses[:, EXPECTED] = schedule[:, start:], np.nan
         return schedule[:, window]
 
     def columns(self, steps: range) -> slice:

@@ -1,3 +1,5 @@
+from itertools import chain
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -61,7 +63,7 @@ def sell_all(group, product, steps, hold_steps=0, rows=1.0):
 @settings(max_examples=40)
 @given(
     seed=st.integers(0, 2**32),
-    horizon=st.sampled_from([DAY, SPRING, AUTUMN, Horizon(DAY.first_day, 2)]),
+    horizon=st.sampled_from([DAY, SPRING, AUTUMN, Horizon(DAY.first_day, 2), Horizon(DAY.first_day, 3)]),
     hold_steps=st.lists(st.sampled_from([0, 1, 4]), min_size=5, max_size=5),
     pattern=st.sampled_from(["up", "down", "both", "random"]),
     lead_steps=st.sampled_from([0, 2, 5]),
@@ -76,19 +78,24 @@ def test_no_activation_of_planned_firm_or_managed_reserve_breaks_a_limit(
     holds, sold_kw = dict(zip(RESERVE, hold_steps, strict=True)), []
 
     def trade(day):
-        windows = blocks(horizon, day)
+        """Pauses between the gates, where delivery goes on."""
+        windows, steps = blocks(horizon, day), horizon.steps_of(day)
         if jointly:
             plan(group, windows, {name: random.uniform(1, 60, 6) for name in RESERVE[:3]}, holds, rounds=4)
         for lot in random.permutation(30)[:16]:
+            yield
             product, rows = RESERVE[lot // 6], random.choice([0, 0.5, 1, 1], (len(group), 1))
             sold_kw.append(sell_all(group, product, windows[lot % 6], holds[product], rows).sum())
-        group.finish_plan(horizon.steps_of(day))
+        yield from range(4)
+        group.finish_plan(steps)
+        yield from range(4)
+        if seed % 2:
+            prices = random_prices(random, horizon)
+            group.replan(steps, Outlook(horizon.steps.start, prices, 5.0, lead_steps), binding=True)
 
-    trade(horizon.first_day)
-    second_gate = horizon.steps.start + 40 if horizon.day_count > 1 else None
-    power_kw = deliver(
-        group, activation_of(random, pattern), lambda step: step == second_gate and trade(horizon.days[1])
-    )
+    list(trade(horizon.first_day))
+    later = chain.from_iterable(chain(range(28), trade(day), range(44)) for day in horizon.days[1:])
+    power_kw = deliver(group, activation_of(random, pattern), lambda step: next(later, None))
     stores = build_fleet(devices, series, horizon).stores
     assert sum(sold_kw) > 0
     assert stores.excess(group.schedule_kw(horizon.steps)).max() < 1e-6

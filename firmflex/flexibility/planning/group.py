@@ -1,6 +1,7 @@
 """Stores that plan for reserve, and may manage it by recharging."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -119,6 +120,7 @@ class PlanningGroup(ManagedGroup):
         self._reschedule(start, self._continued(start, before[:, 0], plan_kw), planned, keep_cheaper=False)
         given_up_eur = spot_eur - self._income_eur(self._courses[:, SCHEDULE, start:], slice(start, None))
         wishes_kw = self._intend(prospects, draft, before, exact)
+        self._give_up_unfirm(prospects, wishes_kw)
         earned = np.array(
             [
                 wishes_kw[:, way, cells] @ prices[way, cells]
@@ -171,7 +173,8 @@ class PlanningGroup(ManagedGroup):
             if narrowed is not None:
                 over_rows(narrow_rows, len(self), *self._situation(), start, narrowed.table)
             course[failed, SCHEDULE : PLANNED + 1] = old[failed]
-        course[:, WORKING], course[:, EXPECTED] = course[:, SCHEDULE], np.nan
+        # A recovery that is under way, also before `start`, was planned for the old schedule.
+        course[:, WORKING], self._courses[:, EXPECTED] = course[:, SCHEDULE], np.nan
         return failed
 
     def _intend(self, prospects: Prospects, draft: Draft, before: FloatArray, exact: int) -> FloatArray:
@@ -208,6 +211,19 @@ class PlanningGroup(ManagedGroup):
                 )
                 self.ledger.put(HoldKey(INTENTION, prospect.product, prospect.steps.start), hold)
         return wishes_kw
+
+    def _give_up_unfirm(self, prospects: Prospects, wishes_kw: FloatArray) -> None:
+        """Lower wishes cannot mend a row that lacks time to recover. It sits out blocks, earliest first."""
+        start = self.columns(prospects.steps).start
+        for block in prospects.blocks:
+            firm = np.ones(len(self), bool)
+            over_rows(check_rows, len(self), *self._situation(), start, self.lead_steps, firm)
+            if firm.all():
+                return
+            wishes_kw[~firm, :, block.start - prospects.steps.start : block.stop - prospects.steps.start] = 0
+            for key, hold in list(self.ledger.holds.items()):
+                if key.buyer == INTENTION and hold.steps == block:
+                    self.ledger.put(key, replace(hold, share_kw=hold.share_kw * firm[:, None]))
 
     def planned_offer(
         self, product: str, direction: Direction, steps: range, hold_steps: int, energy_price: FloatArray
