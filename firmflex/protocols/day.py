@@ -29,6 +29,8 @@ class Day:
     displaced_eur: dict[Product, float] = field(default_factory=dict)
     silent: set[Address] = field(default_factory=set)
     delivering: dict[str, FloatArray] = field(default_factory=dict)
+    # By sub-aggregator, the steps in which it did not answer.
+    missed_steps: dict[Address, set[int]] = field(default_factory=dict)
     # Only the aggregator that sells knows these. `sold_share` is, by step, the part of a held kW that earns.
     awarded_kw: dict[Product, float] = field(default_factory=dict)
     sold_share: dict[str, FloatArray] = field(default_factory=dict)

@@ -108,7 +108,8 @@ def _missing_kw(day: Day, step: int, replies: Replies) -> dict[str, float]:
                 held_kw[:, column] @ np.where(absent, 1, 1 - day.delivering.get(name, 1))
             )
     for pool in day.roster.pools:
-        reply = replies.get(pool)
+        reply, missed = replies.get(pool), day.missed_steps.setdefault(pool, set())
+        (missed.add if reply is None else missed.discard)(step)
         if isinstance(reply, m.Delivered) and not reply.missing_kw:
             continue
         held: dict[str, float] = defaultdict(float)

@@ -4,10 +4,12 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from firmflex.arrays import FloatArray, IntArray
 from firmflex.market.sharing import Gains, gain_cents, transfers
 from firmflex.protocols import messages as m
+from firmflex.protocols.day import Day
 from firmflex.protocols.exchange import Handler
 from firmflex.protocols.messages import Address, AnyBody
 from firmflex.protocols.pool import Pool
@@ -36,8 +38,8 @@ class Paying:
         day = pool.planned_day(steps)
         payments = day.accounts.payments(request.tariff)
         planners = [agent for agent in day.roster.rows if agent in pool.planners]
-        requests = [(day.roster.pools, request), (planners, m.BreakEvenRequest(steps))]
-        replies = await pool.line.ask(day.roster, requests)  # type: ignore[arg-type]
+        requests = [*_to_pools(day, request), (planners, m.BreakEvenRequest(steps))]
+        replies = await pool.line.ask(day.roster, requests)
         break_even = payments["day_ahead"].copy()
         for agent in planners:
             reply, rows = replies.get(agent), day.roster.rows[agent]
@@ -56,7 +58,7 @@ class Paying:
             self._gain_cents.pop(steps), payout.levy, payout.fee
         )
         payments = {item: amounts.tolist() for item, amounts in cents.items()}
-        requests: list[tuple[list[Address], AnyBody]] = [(day.roster.pools, payout)]
+        requests = _to_pools(day, payout)
         for agent, rows in day.roster.rows.items():
             requests.append(
                 ([agent], m.Payment(steps, {item: amounts[rows] for item, amounts in payments.items()}))
@@ -70,6 +72,20 @@ class Paying:
                 _add_activated(activated_kw, reply.activated_kw, len(steps))
         pool.forget(steps)
         return m.Paid(dict(paid), activated_kw)
+
+
+def _to_pools(day: Day, request: m.GainRequest | m.Payout) -> list[tuple[list[Address], AnyBody]]:
+    """A sub-aggregator earns no capacity fee in the steps that it missed, since others stood in for it."""
+    tariff, missed = request.tariff, day.missed_steps
+    requests: list[tuple[list[Address], AnyBody]] = [
+        ([pool for pool in day.roster.pools if not missed.get(pool)], request)
+    ]
+    for pool in filter(missed.get, day.roster.pools):
+        present = np.array([step not in missed[pool] for step in tariff.steps])
+        prices = {name: price * present for name, price in tariff.capacity_eur_per_mw_h.items()}
+        own = replace(tariff, capacity_eur_per_mw_h=prices)
+        requests.append(([pool], structs.replace(request, tariff=own)))
+    return requests
 
 
 def _add_activated(
