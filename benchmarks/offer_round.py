@@ -22,10 +22,10 @@ from mango.messages.codecs import Codec
 from mango.messages.message import MangoMessage
 
 from firmflex.agents.base import PartyAgent
-from firmflex.containers.connection import BrokerAddress
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.flexibility.envelope import Envelopes
 from firmflex.market.products import Product
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import messages as m
 from firmflex.protocols.clock import SimulatedClock
 

@@ -11,7 +11,7 @@ from unittest.mock import patch
 from measuring import resized
 
 import firmflex
-from firmflex.containers.mqtt import MqttContainer
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import codec
 from firmflex.protocols.messages import Message
 

@@ -61,9 +61,9 @@ def running(
 ) -> Iterator[Results]:
     """`run`, with the journal kept until the block has ended well."""
     # Importing mango takes half a second, which `pool` can do without.
-    from firmflex.containers.connection import BrokerAddress
     from firmflex.containers.launcher import launch
     from firmflex.containers.run_journal import run_journal, terms_of_run
+    from firmflex.mqtt.address import BrokerAddress
 
     address = None if broker is None else BrokerAddress.parse(broker)
     count = None if containers is None else _count(containers)

@@ -13,7 +13,6 @@ from paho.mqtt.subscribe import simple
 import firmflex
 from firmflex.cli import main
 from firmflex.connectors.simulated import SimulatedDevices
-from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.devices.connector import Measurement
 from firmflex.devices.fleet import build_fleet
 from firmflex.errors import InputError
@@ -27,6 +26,8 @@ from firmflex.market.auction import clear
 from firmflex.market.products import Pricing, Product
 from firmflex.market.records import Bid
 from firmflex.market.tenders import award
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.connection import Connection
 from firmflex.protocols import codec, exchange
 from firmflex.protocols import messages as m
 from firmflex.protocols.clock import SimulatedClock

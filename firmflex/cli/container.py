@@ -53,11 +53,11 @@ def execute(arguments: argparse.Namespace) -> None:
 def _play_scenario(arguments: argparse.Namespace) -> None:
     from firmflex.aggregation.assemble import Method
     from firmflex.containers import single_role
-    from firmflex.containers.connection import BrokerAddress
     from firmflex.containers.layout import Layout
     from firmflex.containers.roll_call import Meeting
     from firmflex.files.results_folder import check_destination
     from firmflex.files.scenario import load_scenario
+    from firmflex.mqtt.address import BrokerAddress
     from firmflex.protocols.aggregator import Policy
     from firmflex.results import Results
 

@@ -124,10 +124,10 @@ def _serve(arguments: argparse.Namespace) -> None:
 
 def _market(arguments: argparse.Namespace, service: "Service") -> None:
     from firmflex.agents.market import MARKET
-    from firmflex.containers.connection import BrokerAddress
     from firmflex.containers.live.market import LiveMarket
     from firmflex.containers.live.prices import Prices
     from firmflex.files.results_folder import check_destination
+    from firmflex.mqtt.address import BrokerAddress
     from firmflex.results import Results
 
     def publish(outcome: "Outcome") -> None:
@@ -151,10 +151,10 @@ def _market(arguments: argparse.Namespace, service: "Service") -> None:
 def _aggregator(arguments: argparse.Namespace, service: "Service") -> None:
     from firmflex.aggregation.assemble import Method
     from firmflex.aggregation.backup import Backup
-    from firmflex.containers.connection import BrokerAddress
     from firmflex.containers.layout import AGGREGATOR
     from firmflex.containers.live.aggregator import LiveAggregator
     from firmflex.containers.live.warm_up import warm_up_aggregator
+    from firmflex.mqtt.address import BrokerAddress
     from firmflex.protocols.aggregator import Policy
 
     backup = Backup(bool(arguments.backup_largest), arguments.failure_rate or 0.0)

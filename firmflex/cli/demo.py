@@ -60,8 +60,8 @@ def _watch(arguments: argparse.Namespace, scenario: "Scenario") -> None:
     if not 0 <= arguments.day_s < math.inf:
         raise InputError(Problem("--day-s", f"it is {arguments.day_s:g}", "Give 0 or more seconds"))
     require_dashboard()
-    from firmflex.containers.address import BrokerAddress
-    from firmflex.containers.broker import embedded_broker
+    from firmflex.mqtt.address import BrokerAddress
+    from firmflex.mqtt.broker import embedded_broker
     from firmflex.web.dashboard.listener import Listener
     from firmflex.web.dashboard.server import serving
     from firmflex.web.dashboard.sources import Finished

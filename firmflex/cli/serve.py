@@ -50,9 +50,9 @@ def _source(arguments: argparse.Namespace) -> "Source":
         from firmflex.web.dashboard.sources import Finished
 
         return Finished(ResultsFolder(arguments.results).read)
-    from firmflex.containers.address import BrokerAddress
     from firmflex.containers.layout import AGGREGATOR
     from firmflex.files.scenario import load_scenario
+    from firmflex.mqtt.address import BrokerAddress
     from firmflex.web.dashboard.listener import Listener
 
     broker = BrokerAddress.parse(arguments.broker)

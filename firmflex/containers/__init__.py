@@ -1,1 +1,1 @@
-"""Where agents run: the MQTT container, the broker and the launcher."""
+"""Which agent runs where: in a simulation, from a journal, or live."""

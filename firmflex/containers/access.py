@@ -6,9 +6,9 @@ from typing import Literal
 
 import msgspec
 
-from firmflex.containers.address import BrokerAddress
-from firmflex.containers.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
 from firmflex.errors import InputError, Problem
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
 from firmflex.protocols import topics
 from firmflex.protocols.limits import MAX_PAYLOAD_BYTES
 

@@ -35,12 +35,12 @@ def _end_with_parent(parent: int) -> None:
 async def _serve(order: dict[str, Any], packed: bytes, answers: TextIO) -> None:
     # Imported only now, so that the parent does not wait for it while it writes the order.
     from firmflex.aggregation.assemble import Method
-    from firmflex.containers.connection import BrokerAddress
     from firmflex.containers.journal_file import journaled
     from firmflex.containers.layout import AGGREGATOR, Layout
-    from firmflex.containers.mqtt import MqttContainer
     from firmflex.containers.roles import add_aggregator, add_devices
     from firmflex.containers.scenario_bytes import unpack
+    from firmflex.mqtt.address import BrokerAddress
+    from firmflex.mqtt.container import MqttContainer
     from firmflex.protocols.aggregator import Policy
 
     scenario = unpack(packed)

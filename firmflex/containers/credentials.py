@@ -16,11 +16,11 @@ import msgspec
 
 from firmflex.containers import access
 from firmflex.containers.access import Badge, Deployment, Role
-from firmflex.containers.address import PASSWORD_FILE, USERNAME_FILE
 from firmflex.containers.authority import Identity
 from firmflex.containers.layout import AGGREGATOR, device_container
-from firmflex.containers.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.mqtt.address import PASSWORD_FILE, USERNAME_FILE
+from firmflex.mqtt.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
 from firmflex.protocols import topics
 
 BROKER, SETTINGS_FILE = "broker", "mosquitto.conf"

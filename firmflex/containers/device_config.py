@@ -14,7 +14,6 @@ from firmflex.connectors.live import Safety
 from firmflex.connectors.model import MEASURED_KEYS, DeviceModel, Habits
 from firmflex.connectors.mqtt.home_assistant import HomeAssistant
 from firmflex.connectors.registry import link_types
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.layout import AGGREGATOR
 from firmflex.devices.fleet import build_fleet
 from firmflex.devices.kinds import OWN_PLAN, Device
@@ -25,6 +24,7 @@ from firmflex.files.named_series import NamedSeries
 from firmflex.files.names import choose_from, quoted
 from firmflex.files.records import checked, read_record
 from firmflex.files.series import DEFAULT_TIMEZONE, open_series
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.protocols.messages import Address
 from firmflex.protocols.topics import NAME
 from firmflex.timeline import Horizon, start_of

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from firmflex.agents.base import PartyAgent
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import FirmFlexError, InputError, Problem
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols.journal.entries import Unwritable
 from firmflex.protocols.journal.keeper import Journal
 

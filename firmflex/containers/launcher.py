@@ -8,16 +8,16 @@ from typing import Any, NoReturn
 
 from firmflex.agents.market import MARKET
 from firmflex.aggregation.assemble import Method
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.journal_file import journaled
 from firmflex.containers.layout import AGGREGATOR, Layout, device_container
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.processes import RoleProcesses
 from firmflex.containers.roles import DEVICE_PATIENCE_S, MarketRole, add_aggregator, add_devices
 from firmflex.containers.run_journal import RunJournal
 from firmflex.containers.watching import watched
 from firmflex.errors import FirmFlexError
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.broker import embedded_broker
+from firmflex.mqtt.container import MqttContainer
 from firmflex.outcome import Outcome
 from firmflex.protocols.agenda import Progress
 from firmflex.protocols.aggregator import Policy

@@ -13,12 +13,12 @@ from firmflex.agents.market import MARKET
 from firmflex.aggregation.assemble import Method
 from firmflex.arrays import FloatArray
 from firmflex.connectors.coupled import CoupledDevices, Coupling
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.layout import AGGREGATOR, Layout, device_container
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.roles import MarketRole, add_aggregator, add_devices
 from firmflex.errors import FirmFlexError
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.broker import embedded_broker
+from firmflex.mqtt.container import MqttContainer
 from firmflex.outcome import Outcome
 from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.messages import Address

@@ -13,8 +13,8 @@ from firmflex.agents.market import MARKET
 from firmflex.aggregation.assemble import Method
 from firmflex.arrays import FloatArray
 from firmflex.containers.layout import AGGREGATOR, Layout, device_container
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.roles import MarketRole, add_aggregator, add_devices
+from firmflex.mqtt.container import MqttContainer
 from firmflex.outcome import Outcome
 from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.messages import Address, Message

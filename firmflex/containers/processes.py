@@ -17,12 +17,12 @@ from dataclasses import asdict, replace
 from typing import Any, NoReturn
 
 from firmflex.aggregation.assemble import Method
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.layout import AGGREGATOR, Layout
 from firmflex.containers.roles import DEVICE_PATIENCE_S
 from firmflex.containers.run_journal import RunJournal
 from firmflex.containers.scenario_bytes import pack
 from firmflex.errors import FirmFlexError, Problem, refuse
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.scenario import Scenario
 
 MOST_RESTARTS = 5

@@ -7,10 +7,10 @@ from firmflex.agents.device import DeviceAgent
 from firmflex.agents.real_device import RealDeviceSide
 from firmflex.connectors.live import LiveConnector
 from firmflex.connectors.mqtt.home_assistant import shown_in
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.device_config import DeviceConfig
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import InputError, Problem
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols.clock import Clock
 
 

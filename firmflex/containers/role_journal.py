@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import msgspec
 
 from firmflex.containers.journal_file import journaled, lock_of, remove, stored
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.watching import watched
+from firmflex.mqtt.container import MqttContainer
 
 _ROLL_CALL = "roll-call"
 _Result = TypeVar("_Result")

@@ -7,10 +7,10 @@ from firmflex.agents.device import DeviceAgent
 from firmflex.agents.market import MARKET, OPERATOR, RECORDER, MarketAgent, OperatorAgent, RecorderAgent
 from firmflex.connectors.simulated import SimulatedDevices, expected_and_true
 from firmflex.containers.layout import AGGREGATOR, Layout
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.published import marked, published_planner
 from firmflex.containers.sites import add_sites
 from firmflex.flexibility.planning.group import PlanningGroup
+from firmflex.mqtt.container import MqttContainer
 from firmflex.outcome import Delivery, Outcome
 from firmflex.protocols.agenda import Progress, play
 from firmflex.protocols.aggregator import Policy

@@ -15,9 +15,10 @@ from typing import Generic, NoReturn, Self, TypeVar
 import msgspec
 
 from firmflex.agents.market import MARKET
-from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.containers.role_journal import RoleJournal, Seat
 from firmflex.errors import FirmFlexError, InputError, Problem
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.connection import Connection
 from firmflex.protocols import topics
 
 # Waits are counted in these pauses, not on the clock, so a container that was busy itself blames nobody.

@@ -5,11 +5,11 @@ from importlib import metadata
 
 from firmflex.agents.market import MARKET
 from firmflex.containers.layout import AGGREGATOR, Layout, device_container
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.containers.roles import MarketRole, add_aggregator, add_devices
 from firmflex.containers.roll_call import Follower, Leader, Meeting
 from firmflex.containers.scenario_bytes import fingerprint
 from firmflex.containers.watching import watched
+from firmflex.mqtt.container import MqttContainer
 from firmflex.outcome import Outcome
 from firmflex.protocols.agenda import Progress
 from firmflex.protocols.aggregator import Policy

@@ -6,9 +6,9 @@ from firmflex.agents.device import DeviceAgent
 from firmflex.agents.market import RECORDER
 from firmflex.connectors.simulated_site import SimulatedSite
 from firmflex.containers.layout import Layout
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import InputError, Problem
 from firmflex.flexibility.group import Outlook
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols.clock import Clock
 from firmflex.protocols.site import SiteSide
 from firmflex.scenario import Scenario

@@ -21,7 +21,6 @@ from firmflex.agents.real_device import RealDeviceSide
 from firmflex.aggregation.size import Size
 from firmflex.arrays import FloatArray
 from firmflex.connectors.simulated import SimulatedDevices
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.device_config import Membership, load_device_config
 from firmflex.containers.layout import AGGREGATOR
 from firmflex.containers.real_device import running_device
@@ -33,6 +32,7 @@ from firmflex.market.bidding import Lot
 from firmflex.market.calendar import on_the_eve
 from firmflex.market.products import Product
 from firmflex.market.records import Bid
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.protocols import messages as m
 from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.clock import SimulatedClock

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from firmflex.containers.connection import BrokerAddress
-from firmflex.containers.mqtt import MqttContainer
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols.messages import Message
 
 

@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator, Iterator
 import pytest
 import pytest_asyncio
 
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import BrokerAddress
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.broker import embedded_broker
 from firmflex.protocols import exchange
 from firmflex.testing.bed import Testbed
 

@@ -7,8 +7,8 @@ import pytest
 import firmflex
 from firmflex.aggregation.assemble import Method
 from firmflex.containers import roll_call, single_role
-from firmflex.containers.address import BrokerAddress
 from firmflex.containers.layout import Layout
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.protocols import exchange
 from firmflex.protocols.aggregator import Policy
 from firmflex.results import Results

@@ -13,8 +13,8 @@ import pytest
 from firmflex.agents.aggregator import AggregatorAgent
 from firmflex.agents.market import MARKET
 from firmflex.containers.credentials import Request, provide
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.market.settlement import Tariff
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import messages as m
 from firmflex.protocols.aggregator import Policy
 from firmflex.protocols.clock import SimulatedClock

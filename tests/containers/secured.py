@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from firmflex.containers.connection import BrokerAddress
+from firmflex.mqtt.address import BrokerAddress
 
 
 def free_port():

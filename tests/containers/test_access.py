@@ -13,11 +13,11 @@ from firmflex.agents.base import PartyAgent
 from firmflex.agents.device import DeviceAgent
 from firmflex.cli import main
 from firmflex.connectors.simulated import SimulatedDevices
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import Connection
 from firmflex.containers.layout import AGGREGATOR
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import InputError
+from firmflex.mqtt.broker import embedded_broker
+from firmflex.mqtt.connection import Connection
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import messages as m
 from firmflex.protocols.clock import SimulatedClock
 from tests.containers.secured import secured_broker

@@ -4,7 +4,7 @@ import pytest
 
 import firmflex
 from firmflex.containers.layout import AGGREGATOR, Layout
-from firmflex.containers.mqtt import MqttContainer
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import codec
 from tests.fleets import battery, market, scenario_of
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 
 from firmflex.containers import roll_call
-from firmflex.containers.broker import embedded_broker
 from firmflex.containers.roll_call import Follower, Leader, Meeting
 from firmflex.containers.watching import watched
 from firmflex.errors import FirmFlexError, InputError
+from firmflex.mqtt.broker import embedded_broker
 
 
 @pytest.fixture

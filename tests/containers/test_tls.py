@@ -7,11 +7,11 @@ from dataclasses import replace
 import pytest
 
 from firmflex.cli import main
-from firmflex.containers import tls
-from firmflex.containers.address import PASSWORD_VARIABLE
-from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.containers.credentials import Request, provide
 from firmflex.errors import InputError
+from firmflex.mqtt import tls
+from firmflex.mqtt.address import PASSWORD_VARIABLE, BrokerAddress
+from firmflex.mqtt.connection import Connection
 from tests.containers.secured import mosquitto_program, secured_broker
 
 PASSWORD = "correct-horse-7"

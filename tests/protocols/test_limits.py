@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from firmflex.aggregation.size import Size
-from firmflex.containers.connection import BrokerAddress
-from firmflex.containers.mqtt import BATCH_BYTES, MqttContainer
 from firmflex.market.bidding import Lot
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.container import BATCH_BYTES, MqttContainer
 from firmflex.protocols import codec, limits, topics
 from firmflex.protocols import messages as m
 from firmflex.protocols.limits import Rate, Throttle

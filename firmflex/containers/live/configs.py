@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.device_config import DeviceConfig, Membership, load_device_config
 from firmflex.containers.layout import AGGREGATOR
 from firmflex.errors import InputError, Problem, refuse
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.protocols import topics
 
 NAME_IN_URL = "{name}"

@@ -10,11 +10,12 @@ from typing import Literal
 
 import msgspec
 
-from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.containers.live.monitor import Monitor, Status
 from firmflex.containers.live.shelf import Shelf
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import FirmFlexError
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.connection import Connection
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import topics
 from firmflex.protocols.clock import Clock, FollowingClock
 

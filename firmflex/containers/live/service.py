@@ -9,13 +9,13 @@ from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Protocol
 
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.journal_file import locked
 from firmflex.containers.live.container import LiveContainer, Place
 from firmflex.containers.live.logs import JsonFormatter, iso
 from firmflex.containers.live.monitor import Monitor
 from firmflex.containers.live.shelf import shelf_in
 from firmflex.errors import InputError, Problem
+from firmflex.mqtt.address import BrokerAddress
 
 # Hiding a shorter one would garble the log, and so give it away.
 _SHORTEST_SECRET = 4

@@ -8,9 +8,9 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from firmflex.agents.base import PartyAgent
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import BrokerAddress
-from firmflex.containers.mqtt import MqttContainer
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.broker import embedded_broker
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import messages as m
 from firmflex.protocols.clock import SimulatedClock
 from firmflex.protocols.exchange import Exchange, Handler, NoAnswer, Post

@@ -7,9 +7,10 @@ import threading
 import time
 from datetime import date
 
-from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.containers.layout import AGGREGATOR, Layout
 from firmflex.errors import Problem
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.connection import Connection
 from firmflex.protocols import codec, topics
 from firmflex.scenario import Scenario
 from firmflex.timeline import STEP_SECONDS

@@ -1,8 +1,8 @@
 import pytest
 
 from firmflex.agents import live_aggregator
-from firmflex.containers.connection import BrokerAddress
 from firmflex.containers.live import market
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.protocols import exchange
 from tests.containers.live.pools import LivePool
 

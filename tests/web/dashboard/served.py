@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import httpx
 
-from firmflex.containers.address import BrokerAddress
+from firmflex.mqtt.address import BrokerAddress
 from firmflex.web.dashboard.listener import Listener
 from firmflex.web.dashboard.server import serving
 from firmflex.web.dashboard.sources import Finished

@@ -10,10 +10,10 @@ from paho.mqtt.publish import multiple
 
 import firmflex
 from firmflex.cli import main
-from firmflex.containers.mqtt import MqttContainer
 from firmflex.errors import FirmFlexError
 from firmflex.market.minutes import Standing
 from firmflex.market.products import Product
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import codec
 from firmflex.protocols import messages as m
 from firmflex.protocols.device import DeviceSide

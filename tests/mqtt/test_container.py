@@ -1,9 +1,10 @@
 import msgpack
 
 from firmflex.agents.base import PartyAgent
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import BrokerAddress, Connection
-from firmflex.containers.mqtt import MqttContainer
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.broker import embedded_broker
+from firmflex.mqtt.connection import Connection
+from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import codec, topics
 from firmflex.protocols import messages as m
 from firmflex.protocols.clock import SimulatedClock

@@ -18,8 +18,9 @@ from mango.util.clock import AsyncioClock
 from firmflex.agents.base import PartyAgent
 from firmflex.agents.market import RECORDER
 from firmflex.containers.access import check_badge
-from firmflex.containers.connection import BrokerAddress, Connection
 from firmflex.errors import FirmFlexError
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.connection import Connection
 from firmflex.protocols import codec, topics
 from firmflex.protocols.limits import Rate, Throttle
 from firmflex.protocols.messages import Address, Message

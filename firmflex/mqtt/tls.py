@@ -5,8 +5,8 @@ import secrets
 import ssl
 from pathlib import Path
 
-from firmflex.containers.address import PASSWORD_FILE, BrokerAddress
 from firmflex.errors import InputError, Problem
+from firmflex.mqtt.address import PASSWORD_FILE, BrokerAddress
 
 CA_FILE, CERTIFICATE_FILE, KEY_FILE = "ca.crt", "tls.crt", "tls.key"
 HANDSHAKE_TIMEOUT_S = 10.0

@@ -11,9 +11,10 @@ from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
-from firmflex.containers import broker_keeper
-from firmflex.containers.connection import MAX_BACKLOG_BYTES, BrokerAddress
 from firmflex.errors import FirmFlexError
+from firmflex.mqtt import broker_keeper
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.connection import MAX_BACKLOG_BYTES
 
 _HOST = "127.0.0.1"
 _USERNAME = "firmflex"

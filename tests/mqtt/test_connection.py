@@ -9,10 +9,11 @@ from dataclasses import replace
 import pytest
 from paho.mqtt.publish import single
 
-from firmflex.containers import connection
-from firmflex.containers.broker import embedded_broker
-from firmflex.containers.connection import MAX_PAYLOAD_BYTES, BrokerAddress, Connection
 from firmflex.errors import FirmFlexError, InputError
+from firmflex.mqtt import connection
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.broker import embedded_broker
+from firmflex.mqtt.connection import MAX_PAYLOAD_BYTES, Connection
 
 
 @pytest.fixture(params=["embedded", "mosquitto"])

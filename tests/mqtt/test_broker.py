@@ -10,15 +10,15 @@ from pathlib import Path
 
 import pytest
 
-from firmflex.containers import broker
-from firmflex.containers.broker import embedded_broker
 from firmflex.errors import FirmFlexError
+from firmflex.mqtt import broker
+from firmflex.mqtt.broker import embedded_broker
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and /proc")
 
 OWNER = """
 import signal, sys
-from firmflex.containers.broker import embedded_broker
+from firmflex.mqtt.broker import embedded_broker
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with embedded_broker() as address:
     print(address.port, address.password, flush=True)

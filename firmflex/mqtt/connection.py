@@ -18,9 +18,9 @@ from paho.mqtt.client import Client, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from firmflex.containers.address import BrokerAddress as BrokerAddress
-from firmflex.containers.tls import client_context, private_client_id
 from firmflex.errors import FirmFlexError, InputError, Problem
+from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.tls import client_context, private_client_id
 from firmflex.protocols.limits import MAX_PAYLOAD_BYTES
 
 MAX_BACKLOG_BYTES = 512_000_000

@@ -1,0 +1,1 @@
+"""The transport: a connection, the mango container on it, and the embedded broker."""
