@@ -10,13 +10,16 @@ import numpy as np
 import pytest
 
 import firmflex
-from firmflex import plugins, testing
+from firmflex import mosaik, openadr, plugins, testing
 from firmflex.errors import Problem
 from firmflex.web.figure import Figure
 
 # Of these classes only the named members are public.
 PARTLY = {
     "Scenario": [],
+    "Pool": ["activations"],
+    "Devices": [],
+    "OpenAdrAgent": ["__init__", "deliver", "play"],
     "StudyResults": ["summary", "tables", "write"],
     "Settings": ["__getitem__"],
     "Stores": [
@@ -25,7 +28,7 @@ PARTLY = {
     ],
 }
 # With the number of their first arguments that are public, if not all.
-MADE_BY_USERS = dict.fromkeys(["BiddingRules", "ShiftingTerms", "Key", "Rule"]) | {
+MADE_BY_USERS = dict.fromkeys(["BiddingRules", "ShiftingTerms", "Key", "Rule", "VenSettings"]) | {
     "DeviceType": 4,
     "Faults": 3,
 }
@@ -53,7 +56,7 @@ def described(name, thing):
 
 
 def public_api():
-    for module in (firmflex, plugins, testing):
+    for module in (firmflex, plugins, testing, mosaik, openadr):
         for name in module.__all__:
             yield from described(f"{module.__name__}.{name}", getattr(module, name))
     for returned in (Figure, Problem):

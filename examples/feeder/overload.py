@@ -87,8 +87,8 @@ class Grid(mosaik_api_v3.Simulator):
 def simulate(scenario: Scenario) -> tuple[list[float], list[dict]]:
     """Returns the grid's loading in percent by step, and the pool's activations."""
     simulators = {
-        "Pool": {"python": "firmflex.containers.mosaik:Pool"},
-        "Devices": {"python": "firmflex.containers.mosaik:Devices"},
+        "Pool": {"python": "firmflex.mosaik:Pool"},
+        "Devices": {"python": "firmflex.mosaik:Devices"},
         "Grid": {"python": f"{__name__}:Grid"},
     }
     with mosaik.World(simulators, cache=False, skip_greetings=True, configure_logging=False) as world:

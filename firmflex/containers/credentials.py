@@ -15,11 +15,12 @@ from pathlib import Path
 import msgspec
 
 from firmflex.containers import access
-from firmflex.containers.access import Badge, Deployment, Role
+from firmflex.containers.access import Deployment, Role
 from firmflex.containers.authority import Identity
 from firmflex.containers.layout import AGGREGATOR, device_container
 from firmflex.errors import InputError, Problem, refuse
 from firmflex.mqtt.address import PASSWORD_FILE, USERNAME_FILE
+from firmflex.mqtt.badge import BADGE_FILE, Badge
 from firmflex.mqtt.tls import CA_FILE, CERTIFICATE_FILE, KEY_FILE
 from firmflex.protocols import topics
 
@@ -166,7 +167,7 @@ def _write(
                 hashes[name] = _hand_out_password(issued[-1], name, authority)
             else:
                 _hand_out(issued[-1], authority.issue(name, request.days), authority)
-            _put(issued[-1] / access.BADGE_FILE, _json(Badge(network=after.network, name=name)))
+            _put(issued[-1] / BADGE_FILE, _json(Badge(network=after.network, name=name)))
     if after.passwords:
         lines = (
             f"{name}:{hashed}\n" for name, hashed in hashes.items() if after.members.get(name) != "removed"

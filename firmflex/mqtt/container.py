@@ -17,9 +17,9 @@ from mango.util.clock import AsyncioClock
 
 from firmflex.agents.base import PartyAgent
 from firmflex.agents.market import RECORDER
-from firmflex.containers.access import check_badge
 from firmflex.errors import FirmFlexError
 from firmflex.mqtt.address import BrokerAddress
+from firmflex.mqtt.badge import check_badge
 from firmflex.mqtt.connection import Connection
 from firmflex.protocols import codec, topics
 from firmflex.protocols.limits import Rate, Throttle

@@ -104,7 +104,7 @@ def sift(replies: dict[m.Address, m.AnyBody], pools: list[m.Address]) -> dict[m.
 def check_terms(body: m.Body) -> None:
     """Raises `ValueError` for terms that compiled code, which checks no index, must never see."""
     match body:
-        case m.Reading() | m.Activate():
+        case m.Reading() | m.Activate() | m.Wished() | m.Done() | m.Accept():
             return
         case m.BeginPlan():
             _check_prospects(body.prospects)

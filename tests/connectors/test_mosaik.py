@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 import firmflex
-from firmflex.containers.mosaik import Devices
 from firmflex.devices.kinds import Device
 from firmflex.errors import InputError
 from firmflex.market.terms import ReserveMarket
+from firmflex.mosaik import Devices
 from firmflex.timeline import Horizon
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -59,7 +59,7 @@ class Foreign(mosaik_api_v3.Simulator):
 
 
 def play(simulator, make):
-    simulators = {"Pool": {"python": "firmflex.containers.mosaik:Pool"}, "Other": simulator}
+    simulators = {"Pool": {"python": "firmflex.mosaik:Pool"}, "Other": simulator}
     loop = asyncio.new_event_loop()
     options = {"cache": False, "skip_greetings": True, "configure_logging": False, "asyncio_loop": loop}
     with mosaik.World(simulators, {"start_timeout": 60}, **options) as world:
@@ -84,7 +84,7 @@ def play_foreign(fault, folder):
 
 @pytest.mark.slow
 def test_own_devices_as_a_simulator_repeat_a_plain_run_exactly():
-    devices = {"python": "firmflex.containers.mosaik:Devices"}
+    devices = {"python": "firmflex.mosaik:Devices"}
     coupled = play(devices, lambda world: world.start("Other", scenario=SCENARIO).Fleet().children[0])
     plain = firmflex.run(SCENARIO)._outcome.delivery.activations
     assert coupled == [(row.requested_kw, row.delivered_kw) for row in plain]

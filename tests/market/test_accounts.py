@@ -20,7 +20,7 @@ TARIFF = Tariff(
 def accounts_with(metered_kw, **activation):
     accounts = Accounts(STEPS, np.zeros((len(metered_kw), 4)))
     for product in activation:
-        accounts.shares_kw(Product(product, STEPS))[:] = 1000
+        accounts.book(Product(product, STEPS), np.full((len(metered_kw), 4), 1000.0))
     for step in STEPS:
         accounts.activate(step, activation)
     accounts.metered_kw[:] = np.array(metered_kw)[:, None]

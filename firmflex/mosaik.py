@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 else:
     Simulator = require("mosaik_api_v3", "mosaik", "The mosaik simulators").Simulator
 
+__all__ = ["Devices", "Pool"]
+
 Inputs = Mapping[str, Mapping[str, Mapping[str, object]]]
 _ATTRIBUTES = ["setpoint_kw", "power_kw", "state_kwh"]
 
