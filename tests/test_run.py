@@ -118,6 +118,7 @@ def test_mosquitto_gives_the_same_results_as_the_embedded_broker(mosquitto):
         pd.testing.assert_frame_equal(getattr(ours, table), getattr(theirs, table), check_exact=True)
 
 
+@pytest.mark.slow
 def test_later_activation_changes_no_earlier_bid_or_trade():
     scenario = firmflex.demo_scenario(200, days=2)
     scenario = replace(scenario, devices_per_agent=200)

@@ -15,6 +15,7 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import Any, TextIO
 
+from firmflex.collector import collector_calmed
 from firmflex.errors import FirmFlexError, InputError
 
 _PARENT_CHECK_S = 0.2
@@ -68,7 +69,8 @@ def _main() -> None:
     threading.Thread(target=_end_with_input, daemon=True).start()
     threading.Thread(target=_end_with_parent, args=(order["parent"],), daemon=True).start()
     try:
-        asyncio.run(_serve(order, packed, answers))
+        with collector_calmed():
+            asyncio.run(_serve(order, packed, answers))
     except InputError as error:
         print(json.dumps({"problems": list(map(astuple, error.problems))}), file=answers, flush=True)
     except FirmFlexError as error:

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from firmflex.agents.market import MARKET
 from firmflex.aggregation.assemble import Method
+from firmflex.collector import collector_calmed
 from firmflex.containers.journal_file import journaled
 from firmflex.containers.layout import AGGREGATOR, Layout, device_container
 from firmflex.containers.processes import RoleProcesses
@@ -45,6 +46,7 @@ async def launch(
     layout, network = Layout.of(scenario, containers or 1), f"run-{secrets.token_hex(6)}"
     longest_outage_s = LONGEST_OUTAGE_S if broker else LONGEST_OWN_OUTAGE_S
     async with AsyncExitStack() as stack:
+        stack.enter_context(collector_calmed())
         broker = broker or stack.enter_context(embedded_broker())
         here = [market := MqttContainer(MARKET.container, network, broker)]
         role = MarketRole(market, scenario, layout)

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from firmflex.arrays import FloatArray, IntArray
+from firmflex.collector import collector_paused
 from firmflex.errors import InputError, Problem, refuse
-from firmflex.files.collector import collector_paused
 from firmflex.files.names import choose_from, key_of, quoted
 from firmflex.files.numbers import NumberReader, is_placeholder
 from firmflex.files.spelling import Spelling

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+from firmflex.collector import collector_paused
 from firmflex.devices.kinds import OWN_PLAN, Device, DeviceType, Key, Session
 from firmflex.devices.registry import device_types
 from firmflex.errors import InputError, Problem, refuse
-from firmflex.files.collector import collector_paused
 from firmflex.files.ids import id_problems
 from firmflex.files.named_series import NamedSeries
 from firmflex.files.names import choose_from, key_of, quoted

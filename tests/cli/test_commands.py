@@ -29,6 +29,7 @@ def test_help_of_every_command_loads_no_heavy_library():
     assert shown.endswith("set()\n")
 
 
+@pytest.mark.slow
 def test_demo_sells_whole_megawatts_and_says_that_it_is_synthetic(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path)]) == 0
     summary = json.loads((tmp_path / "summary.json").read_text())

@@ -47,6 +47,7 @@ def with_warnings(scenario):
     return replace(scenario, devices=[*low, *scenario.devices])
 
 
+@pytest.mark.slow
 def test_three_containers_on_mosquitto_write_the_same_files_as_one_process(mosquitto, tmp_path):
     scenario = with_warnings(random_scenario(5))
     alone, spread = firmflex.run(scenario), firmflex.run(scenario, containers=3, broker=mosquitto.url)
