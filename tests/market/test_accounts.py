@@ -33,7 +33,7 @@ def paid_eur(accounts, row):
 
 def test_device_that_falls_short_loses_its_fee_pro_rata_and_pays_imbalance():
     accounts = accounts_with([500, 125], afrr_pos=0.5)
-    assert accounts.delivered_kw(100) == {"afrr_pos": pytest.approx(625)}
+    assert accounts.delivered(100)[0] == {"afrr_pos": pytest.approx(625)}
     earned = {"afrr_pos_capacity": 10, "afrr_pos_energy": 100}
     assert paid_eur(accounts, 0) == earned
     assert paid_eur(accounts, 1) == earned | {"afrr_pos_shortfall": -7.5, "imbalance": -0.375 * 130}
@@ -41,5 +41,5 @@ def test_device_that_falls_short_loses_its_fee_pro_rata_and_pays_imbalance():
 
 def test_opposite_activations_are_both_delivered_by_their_net_power():
     accounts = accounts_with([300], afrr_pos=0.5, afrr_neg=0.2)
-    assert accounts.delivered_kw(101) == pytest.approx({"afrr_pos": 500, "afrr_neg": 200})
+    assert accounts.delivered(101)[0] == pytest.approx({"afrr_pos": 500, "afrr_neg": 200})
     assert paid_eur(accounts, 0)["afrr_neg_energy"] == -40
