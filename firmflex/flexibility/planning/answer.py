@@ -29,6 +29,8 @@ from firmflex.flexibility.planning.stages import (
 # The barrier of a cold start, as a multiple of the usual price.
 COLD_BARRIER = 1.0
 MOST_COLD_STEPS, MOST_WARM_STEPS = 25, 3
+# A device keeps its pattern unless another is better by this share.
+LOYALTY = 0.005
 # The layers of an answer, by step: three kinds of reserve in kW, the range of power that answers the
 # prices, and the planned power and state.
 SPAN, POWER, STATE, ANSWER_LAYERS = 3, 4, 5, 6
@@ -86,15 +88,16 @@ def answer_rows(
     prices: FloatArray,
     barrier: float,
     pull: float,
-    patterns: IntArray,
+    trials: IntArray,
     cold: BoolArray,
     points: NDArray[np.float32],
-    costs: FloatArray,
+    patterns: IntArray,
     out: FloatArray,
 ) -> None:
-    """Move each row's point to its plan for these prices under its pattern, and give that plan and its cost.
+    """Plan each row for these prices under each of its `trials`, and note the cheapest in `patterns`.
 
-    Rows whose pattern is negative are passed over. A `cold` row starts anew and feels no pull.
+    Negative trials are passed over, and the first is favoured. `points` and `out` get the plan of the last.
+    A `cold` row starts anew and feels no pull.
     """
     most = len(begins)
     all_stretches, all_stages = np.empty((most, STRETCH_SIZE)), np.empty((most, 8, 9))
@@ -102,34 +105,34 @@ def answer_rows(
     units, initial = np.empty(3), np.empty(3)
     units[2] = day.usual_price
     for row in range(first, stop):
-        if patterns[row] < 0:
+        if trials[row, 0] < 0:
             continue
         store, course, viable = day.table[row], day.courses[row], day.viable[row]
         count = cut_stretches(
             store, course, viable, day.spot_prices, day.first, begins, day.own_plan[row], all_stretches
         )
         stretches, stages, held = all_stretches[:count], all_stages[:count], 0.0 if cold[row] else pull
-        for t in range(count):
-            for column in range(POINT_SIZE):
-                point[t, column] = 0.1 if cold[row] else points[row, t, column]
         _units(stretches, units)
         for state in range(3):
             initial[state] = day.initial[row, state] / units[1]
-        build_stages(
-            stretches,
-            day.calendar,
-            prices,
-            patterns[row],
-            day.hold_steps,
-            day.symmetric,
-            units,
-            point,
-            stages,
-        )
-        if cold[row]:
-            newton.start(stages, initial, point, COLD_BARRIER * day.usual_price)
-        most_steps = MOST_COLD_STEPS if cold[row] else MOST_WARM_STEPS
-        costs[row] = newton.follow_path(stages, initial, point, barrier, held, most_steps)
+        least, most_steps = np.inf, MOST_COLD_STEPS if cold[row] else MOST_WARM_STEPS
+        for trial in range(trials.shape[1]):
+            pattern = trials[row, trial]
+            if pattern < 0:
+                continue
+            for t in range(count):
+                for column in range(POINT_SIZE):
+                    point[t, column] = 0.1 if cold[row] else points[row, t, column]
+            build_stages(
+                stretches, day.calendar, prices, pattern, day.hold_steps, day.symmetric, units, point, stages
+            )
+            if cold[row]:
+                newton.start(stages, initial, point, COLD_BARRIER * day.usual_price)
+            cost = newton.follow_path(stages, initial, point, barrier, held, most_steps)
+            if trial == 0:
+                cost *= 1 + LOYALTY if cost < 0 else 1 - LOYALTY
+            if cost < least:
+                least, patterns[row] = cost, pattern
         for t in range(min(count, points.shape[1])):
             for column in range(POINT_SIZE):
                 points[row, t, column] = point[t, column]

@@ -16,8 +16,6 @@ LOOK_AHEAD_STEPS, LATER_FINE_STEPS, LATER_ROUGH_STEPS = 48, 4, 16
 ROUGH_STEPS = 8
 # The barrier at which patterns are compared, as a multiple of the usual price.
 ROUGH_BARRIER = 0.005
-# A device keeps its pattern unless another is better by this share.
-LOYALTY = 0.005
 _OFF_PLAN_KWH = 1e-6
 
 
@@ -37,17 +35,23 @@ def calendar(prospects: Prospects, lead_steps: int, steps_left: int) -> IntArray
     return layers
 
 
-@cache
 def _patterns(blocks: int) -> list[int]:
     """Being frozen costs only time to recover, so the first block is never left out, nor three in a row."""
     return [bits for bits in range(2**blocks - 1, 0, -2) if "000" not in format(bits, f"0{blocks}b")]
 
 
-@cache
 def _late_patterns(blocks: int) -> list[int]:
     """For a device that the day before may leave off its plan. It can need the first blocks to recover."""
     early = [bits for bits in _patterns(blocks) if bits & 2]
     return list(dict.fromkeys([*(bits - 1 for bits in early), (2**blocks - 1) & ~3, 0]))
+
+
+@cache
+def _choices(blocks: int, managed: bool) -> tuple[IntArray, BoolArray]:
+    """All patterns, and which of them are late ones."""
+    usual = _patterns(blocks) + [ALL_MANAGED] * managed
+    choices = np.array(usual + _late_patterns(blocks))
+    return choices, np.arange(len(choices)) >= len(usual)
 
 
 class Draft:
@@ -58,12 +62,10 @@ class Draft:
 
     def __init__(self, day: Day, blocks: int, has_state: BoolArray, turns: FloatArray) -> None:
         self.day, self._has_state, self._turns = day, has_state, turns
-        self._candidates = _patterns(blocks) + [ALL_MANAGED] * bool(day.hold_steps.any())
-        self._late = _late_patterns(blocks)
+        self._choices, self._is_late = _choices(blocks, bool(day.hold_steps.any()))
         self.patterns = np.full(len(turns), -1)
         self._points = np.zeros((len(turns), day.calendar.shape[1], POINT_SIZE), np.float32)
         self.answers = np.zeros((len(turns), ANSWER_LAYERS, day.calendar.shape[1]))
-        self._costs = np.zeros(len(turns))
 
     def answer(self, asked: ReservePrices) -> Wishes:
         before = self.patterns.copy()
@@ -74,7 +76,9 @@ class Draft:
             self._review(due, asked.settled)
         self.answers[:] = 0
         pull, cold = PULL * self.day.usual_price, self.patterns != before
-        self._solve(FINE, asked.prices, asked.barrier, pull, self.patterns, cold, self._points)
+        self._solve(
+            FINE, asked.prices, asked.barrier, pull, self.patterns[:, None].copy(), cold, self._points
+        )
         # Where the solver broke down, the device starts anew in the next round.
         broken = ~np.isfinite(self.answers.sum(axis=(1, 2)))
         self.answers[broken], self.patterns[broken] = 0, -1
@@ -82,29 +86,14 @@ class Draft:
         return Wishes(total[:SPAN], total[SPAN])
 
     def _review(self, due: BoolArray, prices: FloatArray) -> None:
-        """Compare the patterns on a rough plan of a few stretches for each block."""
-        before, least = self.patterns.copy(), np.full(len(due), np.inf)
-        self.patterns[before < 0] = self._candidates[0]
-        due, scratch = due & self._has_state, np.empty((len(due), 0, POINT_SIZE), np.float32)
-        astray = due & (self.day.initial[:, 1:].max(axis=1) > _OFF_PLAN_KWH)
-        trials = [(pattern, due) for pattern in self._candidates] + [
-            (pattern, astray) for pattern in self._late
-        ]
-        for pattern, rows in trials:
-            if not rows.any():
-                continue
-            self._solve(
-                ROUGH,
-                prices,
-                ROUGH_BARRIER * self.day.usual_price,
-                0.0,
-                np.where(rows, pattern, -1),
-                rows,
-                scratch,
-            )
-            costs = self._costs * np.where(before == pattern, 1 - LOYALTY * np.sign(self._costs), 1)
-            better = rows & (costs < least)
-            least[better], self.patterns[better] = costs[better], pattern
+        """Compare each device's pattern with the others, on a rough plan of a few stretches for each block."""
+        self.patterns[self.patterns < 0] = self._choices[0]
+        astray = self.day.initial[:, 1:].max(axis=1, keepdims=True) > _OFF_PLAN_KWH
+        present = self.patterns[:, None]
+        others = np.where((self._choices != present) & (astray | ~self._is_late), self._choices, -1)
+        trials = np.hstack([np.where((due & self._has_state)[:, None], present, -1), others])
+        scratch = np.empty((len(due), 0, POINT_SIZE), np.float32)
+        self._solve(ROUGH, prices, ROUGH_BARRIER * self.day.usual_price, 0.0, trials, due, scratch)
 
     def _solve(
         self,
@@ -112,9 +101,9 @@ class Draft:
         prices: FloatArray,
         barrier: float,
         pull: float,
-        patterns: IntArray,
+        trials: IntArray,
         cold: BoolArray,
         points: np.ndarray,
     ) -> None:
-        arguments = (self.day, self.day.calendar[layer], prices, float(barrier), pull, patterns, cold, points)
-        over_rows(answer_rows, len(patterns), *arguments, self._costs, self.answers)
+        arguments = (self.day, self.day.calendar[layer], prices, float(barrier), pull, trials, cold, points)
+        over_rows(answer_rows, len(trials), *arguments, self.patterns, self.answers)

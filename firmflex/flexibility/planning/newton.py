@@ -8,7 +8,7 @@ below and above it activation can take the store. A step is one sweep back along
 import numpy as np
 
 from firmflex.arrays import FloatArray
-from firmflex.flexibility.compiled import inner
+from firmflex.flexibility.compiled import inner, leaf
 
 CONTROLS, STATES, LIMITS = 5, 3, 13
 FEED, DRAW, RESERVE = 0, 1, 2
@@ -26,7 +26,7 @@ GIVE = 2e-4
 _TO_BOUNDARY = 0.99
 
 
-@inner
+@leaf
 def _limits(stage: FloatArray, values: FloatArray, out: FloatArray) -> None:
     """The left-hand sides of a stage's limits, for its controls and the states after it."""
     for control in range(CONTROLS):
@@ -40,7 +40,7 @@ def _limits(stage: FloatArray, values: FloatArray, out: FloatArray) -> None:
     out[12] = values[SPARED] - stage[BAND, SPLIT] * values[DRAW] if stage[BAND, SPLIT] else 0.0
 
 
-@inner
+@leaf
 def _follow(stage: FloatArray, values: FloatArray, constant: float) -> None:
     """Turn the states before a stage into those after it."""
     for state in range(STATES):
@@ -82,7 +82,7 @@ def _sweep_back(
     rules: FloatArray,
 ) -> None:
     """Eliminate each stage's controls. `rules` keeps the pivot rows, from which the step follows."""
-    system, later, moved = np.zeros((8, 9)), np.zeros((3, 4)), np.empty((3, 9))
+    system, later, moved = np.empty((8, 9)), np.zeros((3, 4)), np.empty((3, 9))
     curve, slope = np.empty(LIMITS), np.empty(LIMITS)
     for t in range(len(stages) - 1, -1, -1):
         stage = stages[t]
@@ -99,13 +99,14 @@ def _sweep_back(
         moved[0, 8] = later[0, 3] - slope[8] + slope[9]
         moved[1, 8] = later[1, 3] + slope[8] - slope[10]
         moved[2, 8] = later[2, 3] + slope[9] - slope[11]
+        # The system is symmetric, so only the part from the diagonal on is kept.
         for i in range(8):
             a, b, c = stage[0, i], stage[1, i], stage[2, i]
-            for j in range(9):
+            for j in range(i, 9):
                 system[i, j] = a * moved[0, j] + b * moved[1, j] + c * moved[2, j]
         for i in range(CONTROLS):
             a, b, c = stage[3, i], stage[4, i], stage[5, i]
-            for j in range(CONTROLS):
+            for j in range(i, CONTROLS):
                 system[i, j] += (
                     a * curve[5] * stage[3, j] + b * curve[6] * stage[4, j] + c * curve[7] * stage[5, j]
                 )
@@ -125,14 +126,14 @@ def _sweep_back(
             system[SPARED, 8] += slope[12] + held * point[t, RESERVE]
         for pivot in range(CONTROLS):
             inverse = 1 / max(system[pivot, pivot], 1e-9)
-            for j in range(9):
+            for j in range(pivot + 1, 9):
                 rules[t, pivot, j] = system[pivot, j] * inverse
             for i in range(pivot + 1, 8):
                 factor = system[pivot, i]
-                for j in range(9):
+                for j in range(i, 9):
                     system[i, j] -= factor * rules[t, pivot, j]
         for i in range(STATES):
-            for j in range(4):
+            for j in range(i, 4):
                 later[i, j] = system[CONTROLS + i, CONTROLS + j]
 
 
