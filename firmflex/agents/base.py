@@ -29,7 +29,7 @@ class PartyAgent(Agent):  # type: ignore[misc]
         try:
             self.exchange.receive(meta["sender"], content)
         except Exception:
-            # mango would close this agent's inbox for good.
+            # The messages for the container's other agents must still be handed over.
             _log.exception("%s could not handle a message.", self.exchange.name)
 
     def start_errand(self, errand: Coroutine[Any, Any, None]) -> None:

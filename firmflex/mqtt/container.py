@@ -9,6 +9,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from contextvars import Context
 from typing import Any
 
 from mango import AgentAddress
@@ -55,6 +56,7 @@ class MqttContainer(Container):  # type: ignore[misc]
         will = topics.presence(network, name), topics.GONE
         self._connection = Connection(broker, f"{network}-{name}", subscriptions, self._receive, will)
         self._outbox: dict[tuple[str, str], list[Message]] = defaultdict(list)
+        self._arrived: list[tuple[str, Message]] = []
         self.sent_bytes = self.received_bytes = self.dropped_messages = 0
 
     def add(self, agent: PartyAgent) -> None:
@@ -131,15 +133,27 @@ class MqttContainer(Container):  # type: ignore[misc]
             _log.warning("Dropped message %d, on %r: %.200s", self.dropped_messages, topic, why)
 
     def _hand_over(self, container: str, message: Message) -> None:
-        letter = 0, message, {"sender": Address(message.sender, container)}
-        for name in message.to if len(message.to) == 1 else dict.fromkeys(message.to):
-            if (agent := self._agents.get(name)) is not None:
-                agent.inbox.put_nowait(letter)
+        if not self._arrived:
+            # An empty context, so that no receiver seems to work on the sender's behalf.
+            asyncio.get_running_loop().call_soon(self._dispatch, context=Context())
+        self._arrived.append((container, message))
+
+    def _dispatch(self) -> None:
+        """Serve all agents in one turn. Waking each one's own inbox task costs more than most handlers."""
+        if not self.ready or not self.running:
+            return
+        arrived, self._arrived = self._arrived, []
+        for container, message in arrived:
+            meta = {"sender": Address(message.sender, container)}
+            for name in message.to if len(message.to) == 1 else dict.fromkeys(message.to):
+                if (agent := self._agents.get(name)) is not None:
+                    agent._dispatch_message(message, meta)
 
     async def __aenter__(self) -> "MqttContainer":
         await self._connection.start()
         await self.start()
         self.on_ready()
+        asyncio.get_running_loop().call_soon(self._dispatch, context=Context())
         return self
 
     async def __aexit__(self, failure: object, *_: object) -> None:
