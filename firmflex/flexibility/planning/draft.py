@@ -86,7 +86,7 @@ class Draft:
         return Wishes(total[:SPAN], total[SPAN])
 
     def _review(self, due: BoolArray, prices: FloatArray) -> None:
-        """Compare each device's pattern with the others, on a rough plan of a few stretches for each block."""
+        """Compare each device's pattern with the others, on a plan of a few stretches for each block."""
         self.patterns[self.patterns < 0] = self._choices[0]
         astray = self.day.initial[:, 1:].max(axis=1, keepdims=True) > _OFF_PLAN_KWH
         present = self.patterns[:, None]
