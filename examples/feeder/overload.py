@@ -4,50 +4,50 @@ mosaik couples three simulators: FirmFlex's agents, FirmFlex's device physics, a
 Run it with `python examples/feeder/overload.py`.
 """
 
-from dataclasses import replace
-from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mosaik
 import mosaik_api_v3
 import numpy as np
 import pandapower
 
-from firmflex import Scenario
-from firmflex.devices.kinds import Device
-from firmflex.market.terms import ReserveMarket
-from firmflex.timeline import STEP_SECONDS, Horizon
+import firmflex
 
+STEP_S = 900
 HOMES = 30
-HOUSEHOLD_KW = 1.5
+HOUSEHOLD_KW, BATTERY_KW = 1.5, 10.0
 # What the batteries may draw or feed together: the 250 kVA transformer less households, losses and a margin.
 FEEDER_LIMIT_KW = 180.0
+SCENARIO = """
+start: 2025-05-01
+day_ahead: prices.csv
+series: prices.csv
+devices: devices.csv
+markets:
+  afrr_pos: {capacity_price: 20, activation: 0.3, energy_price: value, min_bid_kw: 10, bid_step_kw: 10}
+"""
 
 
-def village() -> Scenario:
-    """Thirty batteries that charge in a cheap night, and sell upward reserve of which a third is called."""
-    horizon, hour = Horizon(date(2025, 5, 1)), np.arange(96) / 4
-    prices = 90 - 60 * np.exp(-((hour - 3) ** 2) / 2) + 70 * np.exp(-((hour - 19) ** 2) / 2)
-    battery = {"power_kw": 10, "capacity_kwh": 20, "efficiency": 0.95, "soc": 0.3, "wear_eur_per_mwh": 20}
-    devices = [Device(f"home-{number}", "battery", battery) for number in range(HOMES)]
-    market = ReserveMarket(
-        "afrr_pos",
-        np.full(96, 1 / 3),
-        prices,
-        capacity_price=np.full(96, 20.0),
-        min_bid_kw=10,
-        bid_step_kw=10,
-    )
-    return Scenario(horizon, prices, devices, markets={"afrr_pos": market})
-
-
-def within_feeder_limit(scenario: Scenario, limit_kw: float) -> Scenario:
-    """Give each battery an equal part of the limit. That is safe, but wastes what others leave unused."""
-    part_kw = limit_kw / len(scenario.devices)
-    devices = [
-        replace(device, values={**device.values, "power_kw": min(device.values["power_kw"], part_kw)})
-        for device in scenario.devices
-    ]
-    return replace(scenario, devices=devices)
+def village(battery_kw: float) -> firmflex.Scenario:
+    """Thirty batteries that charge in a cheap night, and sell upward reserve."""
+    hours = np.arange(24)
+    prices = 90 - 60 * np.exp(-((hours - 3) ** 2) / 2) + 70 * np.exp(-((hours - 19) ** 2) / 2)
+    files = {
+        "scenario.yaml": [SCENARIO],
+        "prices.csv": [
+            "time,value",
+            *(f"2025-05-01T{hour:02}:00+02:00,{prices[hour]:.2f}" for hour in hours),
+        ],
+        "devices.csv": [
+            "id,type,power_kw,capacity_kwh,efficiency,soc,wear_eur_per_mwh",
+            *(f"home-{number},battery,{battery_kw},20,0.95,0.3,20" for number in range(HOMES)),
+        ],
+    }
+    with TemporaryDirectory() as folder:
+        for name, lines in files.items():
+            Path(folder, name).write_text("\n".join(lines))
+        return firmflex.load_scenario(Path(folder, "scenario.yaml"))
 
 
 class Grid(mosaik_api_v3.Simulator):
@@ -74,17 +74,18 @@ class Grid(mosaik_api_v3.Simulator):
         net = self._net
         fed_kw = np.array([sum(inputs[str(home)]["power_kw"].values()) for home in net.load.index])
         net.load["p_mw"] = (HOUSEHOLD_KW - fed_kw) / 1000
-        pandapower.runpp(net, numba=False)
+        # Only the loads change, so the grid's matrices serve again.
+        pandapower.runpp(net, numba=False, recycle={"bus_pq": True, "trafo": False, "gen": False})
         self._percent.append(
             float(max(net.res_trafo.loading_percent.max(), net.res_line.loading_percent.max()))
         )
-        return time + STEP_SECONDS
+        return time + STEP_S
 
     def loadings(self):
         return self._percent
 
 
-def simulate(scenario: Scenario) -> tuple[list[float], list[dict]]:
+def simulate(scenario: firmflex.Scenario) -> tuple[list[float], list[dict]]:
     """Returns the grid's loading in percent by step, and the pool's activations."""
     simulators = {
         "Pool": {"python": "firmflex.mosaik:Pool"},
@@ -94,20 +95,21 @@ def simulate(scenario: Scenario) -> tuple[list[float], list[dict]]:
     with mosaik.World(simulators, cache=False, skip_greetings=True, configure_logging=False) as world:
         pool, physics = (world.start(name, scenario=scenario) for name in ("Pool", "Devices"))
         grid = world.start("Grid")
-        homes = grid.Home.create(len(scenario.devices))
+        homes = grid.Home.create(HOMES)
         for agent, device, home in zip(pool.Fleet().children, physics.Fleet().children, homes, strict=True):
             world.connect(agent, device, "setpoint_kw")
             world.connect(device, home, "power_kw")
             readings = {"power_kw": None, "state_kwh": None}
             world.connect(device, agent, *readings, time_shifted=True, initial_data=readings)
-        world.run((len(scenario.horizon.steps) + 1) * STEP_SECONDS, print_progress=False, shutdown=False)
+        # One step beyond the day brings the last readings.
+        world.run(97 * STEP_S, print_progress=False, shutdown=False)
         return grid.loadings(), pool.activations()
 
 
 def main() -> None:
-    cases = {"No limit": village(), "Feeder limit": within_feeder_limit(village(), FEEDER_LIMIT_KW)}
-    for title, scenario in cases.items():
-        percent, activations = simulate(scenario)
+    # An equal part of the limit for each battery is safe, but wastes what others leave unused.
+    for title, battery_kw in {"No limit": BATTERY_KW, "Feeder limit": FEEDER_LIMIT_KW / HOMES}.items():
+        percent, activations = simulate(village(battery_kw))
         requested, delivered = (
             sum(a[key] for a in activations) / 4 for key in ("requested_kw", "delivered_kw")
         )
