@@ -5,7 +5,8 @@ WORKDIR /source
 COPY pyproject.toml uv.lock README.md LICENSE ./
 COPY firmflex firmflex
 ENV UV_PROJECT_ENVIRONMENT=/opt/firmflex UV_PYTHON_DOWNLOADS=never
-RUN uv sync --locked --no-dev --no-editable --extra live --extra dashboard --extra modbus --extra ocpp --extra s2
+RUN uv sync --locked --no-dev --no-editable --extra live --extra dashboard --extra modbus --extra ocpp --extra s2 \
+    --extra openadr
 
 FROM python:3.11-slim
 COPY --from=build /opt/firmflex /opt/firmflex

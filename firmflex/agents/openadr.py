@@ -6,7 +6,7 @@ import numpy as np
 
 from firmflex.agents.base import PartyAgent
 from firmflex.agents.market import MARKET, OPERATOR
-from firmflex.connectors.openadr.events import Call, reserve_kw, shares_for, wanted_kw
+from firmflex.connectors.openadr.events import Call, obstacle, shares_for, wanted_kw
 from firmflex.connectors.openadr.ven import Ven, VenSettings
 from firmflex.market.products import PRODUCT_KINDS, Product
 from firmflex.market.records import Activation, WorkingPoint
@@ -18,7 +18,6 @@ from firmflex.protocols.messages import Address
 from firmflex.timeline import STEP_SECONDS
 
 REMEMBERED_STEPS = 7 * 96
-_SLACK_KW = 1e-3
 _log = logging.getLogger(__name__)
 
 
@@ -68,21 +67,8 @@ class OpenAdrAgent(PartyAgent):
         return {product.name: power for product, power in self._awards_kw.items() if step in product.steps}
 
     def _obstacle(self, calls: list[Call]) -> str | None:
-        """A limit is accepted on trust in a step whose working point is not yet known."""
-        together, now = [*self.ven.calls, *calls], int(self.exchange.clock.now() // STEP_SECONDS)
-        for call in calls:
-            for step in call.steps_from(now)[:REMEMBERED_STEPS]:
-                awarded_kw, known = self._awarded_kw(step), step in self._working_kw
-                judged = [other for other in together if known or other.kind != "limit"]
-                power_kw = wanted_kw(judged, step, awarded_kw, self._working_kw.get(step, 0.0))
-                if call.kind == "level" and call.value and not reserve_kw(awarded_kw, True):
-                    return "no upward reserve is sold for all of its time"
-                if (
-                    abs(power_kw)
-                    > (held_kw := sum(reserve_kw(awarded_kw, power_kw > 0).values())) + _SLACK_KW
-                ):
-                    return f"it takes {abs(power_kw):g} kW where {held_kw:g} kW are sold"
-        return None
+        now = int(self.exchange.clock.now() // STEP_SECONDS)
+        return obstacle(calls, self.ven.calls, now, self._awarded_kw, self._working_kw.get)
 
     async def play(self, steps: range) -> None:
         """Deliver each step when it begins. A step in which the pool does not answer is only logged."""
@@ -114,8 +100,7 @@ class OpenAdrAgent(PartyAgent):
                 Activation(before, name, power, reply.delivered_kw.get(name, 0.0)) for name, power in called
             ]
             self._metered[before] = reply.power_kw, done
-            fed_kw = sum(PRODUCT_KINDS[call.product].direction.sign * call.delivered_kw for call in done)
-            self.ven.report(before, -reply.power_kw, -fed_kw)
+            self.ven.report(before, reply.power_kw, done)
         self._forget_before(step)
 
     def _forget_before(self, step: int) -> None:

@@ -8,6 +8,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from firmflex.errors import FirmFlexError, Problem
@@ -27,6 +28,7 @@ _OPTIONS = {
     "log_level": None,
     "speed": "market",
     "repeat": "market",
+    "openadr": "market",
     "fee": "aggregator",
     "backup_largest": "aggregator",
     "failure_rate": "aggregator",
@@ -44,6 +46,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--speed", type=float, metavar="X", help=about)
     about = "for the market: use the scenario's days in turn, on any date"
     add("--repeat", action="store_true", default=None, help=about)
+    about = "for the market: the config of an OpenADR server, whose events say what is called"
+    add("--openadr", type=Path, metavar="FILE", help=about)
     add("--fee", type=float, metavar="SHARE", help="for the aggregator: its share of the gain (0)")
     about = "for the aggregator: hold enough on top of each bid to lose the largest device"
     add("--backup-largest", action="store_true", default=None, help=about)
@@ -125,6 +129,7 @@ def _serve(arguments: argparse.Namespace) -> None:
 def _market(arguments: argparse.Namespace, service: "Service") -> None:
     from firmflex.agents.market import MARKET
     from firmflex.containers.live.market import LiveMarket
+    from firmflex.containers.live.openadr import load_ven_settings
     from firmflex.containers.live.prices import Prices
     from firmflex.files.results_folder import check_destination
     from firmflex.mqtt.address import BrokerAddress
@@ -144,7 +149,11 @@ def _market(arguments: argparse.Namespace, service: "Service") -> None:
     if arguments.out:
         check_destination(arguments.out / str(prices.scenario.horizon.first_day), arguments.format)
     speed, patience_s = arguments.speed or 1.0, arguments.wait_s or MARKET_PATIENCE_S
-    market = partial(LiveMarket, prices=prices, speed=speed, patience_s=patience_s, publish=publish)
+    openadr = load_ven_settings(arguments.openadr) if arguments.openadr else None
+    service.hide(openadr)
+    market = partial(
+        LiveMarket, prices=prices, speed=speed, patience_s=patience_s, publish=publish, openadr=openadr
+    )
     service.run(broker, arguments.network or "default", MARKET.container, market)
 
 

@@ -1,7 +1,7 @@
 """What events ask of the pool, as shares of the reserve that it has sold."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,6 +9,8 @@ from firmflex.market.products import PRODUCT_KINDS
 from firmflex.timeline import STEP_SECONDS
 
 TOP_LEVEL = 3
+_JUDGED_STEPS = 7 * 96
+_SLACK_KW = 1e-3
 _KW_PER_UNIT = {"none": 1e-3, "k": 1.0, "M": 1e3}
 Kind = Literal["level", "delta", "limit"]
 _KINDS: dict[tuple[str, str], Kind] = {
@@ -90,6 +92,31 @@ def wanted_kw(calls: Iterable[Call], step: int, awarded_kw: Mapping[str, float],
             # A limit below zero caps the feed-in.
             wanted = (max if call.value >= 0 else min)(wanted, -call.value - working_kw)
     return wanted
+
+
+def obstacle(
+    calls: list[Call],
+    accepted: Iterable[Call],
+    now: int,
+    awarded_kw: Callable[[int], Mapping[str, float]],
+    working_kw: Callable[[int], float | None],
+) -> str | None:
+    """Why these calls cannot be met on top of the accepted ones, from the step `now` on.
+
+    A limit is accepted on trust in a step whose working point is not yet known.
+    """
+    together = [*accepted, *calls]
+    for call in calls:
+        for step in call.steps_from(now)[:_JUDGED_STEPS]:
+            sold_kw, known_kw = awarded_kw(step), working_kw(step)
+            judged = [other for other in together if known_kw is not None or other.kind != "limit"]
+            power_kw = wanted_kw(judged, step, sold_kw, known_kw or 0.0)
+            if call.kind == "level" and call.value and not reserve_kw(sold_kw, True):
+                return "no upward reserve is sold for all of its time"
+            held_kw = sum(reserve_kw(sold_kw, power_kw > 0).values())
+            if abs(power_kw) > held_kw + _SLACK_KW:
+                return f"it takes {abs(power_kw):g} kW where {held_kw:g} kW are sold"
+    return None
 
 
 def shares_for(power_kw: float, awarded_kw: Mapping[str, float]) -> dict[str, float]:

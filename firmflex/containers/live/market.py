@@ -12,12 +12,14 @@ from zoneinfo import ZoneInfo
 
 from firmflex.agents.base import PartyAgent
 from firmflex.agents.market import MARKET, OPERATOR
+from firmflex.connectors.openadr.ven import VenSettings
 from firmflex.containers import scenario_bytes
 from firmflex.containers.layout import AGGREGATOR
 from firmflex.containers.live.container import TELL_TIME_S, LiveContainer, Place
 from firmflex.containers.live.logs import iso
 from firmflex.containers.live.market_day import DayRecord, MarketDay
 from firmflex.containers.live.monitor import Status
+from firmflex.containers.live.openadr import OutsideOperator
 from firmflex.containers.live.prices import Prices
 from firmflex.containers.watching import watched
 from firmflex.errors import FirmFlexError, InputError, Problem
@@ -39,7 +41,10 @@ _log = logging.getLogger(__name__)
 
 
 class LiveMarket:
-    """A clock with a `speed` above 1 starts on the eve of the prices' first day. `publish` gets each day."""
+    """A clock with a `speed` above 1 starts on the eve of the prices' first day. `publish` gets each day.
+
+    With `openadr`, that server's events say what is called.
+    """
 
     def __init__(
         self,
@@ -48,6 +53,7 @@ class LiveMarket:
         speed: float,
         patience_s: float,
         publish: Callable[[Outcome], None],
+        openadr: VenSettings | None = None,
     ) -> None:
         self._place, self._prices, self._patience_s, self._publish = place, prices, patience_s, publish
         self.clock = LeadingClock(0.0, speed)
@@ -62,6 +68,9 @@ class LiveMarket:
         self._agents[OPERATOR.agent].exchange.party = self
         self.handlers: dict[type, Handler] = {m.AwardsRequest: self._awards}
         self.days: dict[date, MarketDay] = {}
+        self.outside = (
+            OutsideOperator(openadr, place.shelf, self.clock, self.days.values) if openadr else None
+        )
         self._counts: Counter[str] = Counter()
         self._energy_kwh = {"requested_kwh_total": 0.0, "shortfall_kwh_total": 0.0}
         self._source, self._told = "", float("inf")
@@ -106,7 +115,8 @@ class LiveMarket:
 
     async def _trade(self) -> None:
         async with self.container.serving():
-            await watched(self._keep_steps(), self._keep_telling())
+            steps = watched(self._keep_steps(), self._keep_telling())
+            await (watched(steps, self.outside.stay_registered()) if self.outside else steps)
 
     async def _keep_telling(self) -> NoReturn:
         while True:
@@ -136,7 +146,8 @@ class LiveMarket:
 
     def _open_day(self, step: int) -> None:
         while self._gate(self._next_day) < step:
-            _log.warning("%s is not traded: its gates have passed.", self._next_day)
+            if self._prices.repeat or self._next_day <= self._prices.scenario.horizon.days[-1]:
+                _log.warning("%s is not traded: its gates have passed.", self._next_day)
             self._next_day += _DAY
         known, day = self._prices.scenario, self._next_day
         if step < on_the_eve(known.horizon, day, known.rules.planning_time):
@@ -190,6 +201,8 @@ class LiveMarket:
             if self._step > step:
                 return
             day = self.days[key]
+            if self.outside and turn == Turn.ACTIVATION and when in day.steps:
+                day.call(when, self.outside.shares(when))
             if not await day.keep(number, step):
                 self._counts["missed_total"] += 1
                 fields = {"day": key, "turn": turn.name.lower(), "due": iso(when * STEP_SECONDS)}
@@ -201,7 +214,11 @@ class LiveMarket:
                 unreached |= {key} if day.record.awards else set()
 
     def _count_delivery(self, day: MarketDay, step: int) -> None:
-        for call in day.metering(range(step, step + 1)).activations:
+        metering = day.metering(range(step, step + 1))
+        # Without the pool's answer the power is assumed, and that is no reading to report.
+        if self.outside and day.delivered[1] is not None:
+            self.outside.ven.report(step, float(metering.power_kw[0]), metering.activations)
+        for call in metering.activations:
             self._energy_kwh["requested_kwh_total"] += abs(call.requested_kw) * STEP_HOURS
             self._energy_kwh["shortfall_kwh_total"] += max(call.shortfall_kw, 0.0) * STEP_HOURS
 
@@ -245,6 +262,8 @@ class LiveMarket:
 
     def _status(self) -> Status:
         status, step = self.container.status(), self._step
+        if self.outside and not self.outside.registered:
+            status.troubles.append("it is not registered with the OpenADR server")
         won = (bid for day in self.days.values() for bid in day.won if step in bid.product.steps)
         status.figures |= {"open_days": len(self.days), "awarded_kw": sum(bid.awarded_kw for bid in won)}
         status.figures |= {name: self._counts[name] for name in ("missed_total", "settled_days_total")}

@@ -17,6 +17,8 @@ from firmflex.arrays import FloatArray
 from firmflex.containers.layout import AGGREGATOR
 from firmflex.errors import FirmFlexError
 from firmflex.market.calendar import on_the_eve
+from firmflex.market.calls import Call
+from firmflex.market.products import PRODUCT_KINDS
 from firmflex.market.records import Bid
 from firmflex.market.settlement import by_step
 from firmflex.outcome import Delivery, Outcome
@@ -38,10 +40,14 @@ _log = logging.getLogger(__name__)
 
 
 class DayRecord(Struct):
-    """`replies` goes by the number of each appointment that is over. `awards` have yet to reach the pool."""
+    """`replies` goes by the number of each appointment that is over. `awards` have yet to reach the pool.
+
+    `called` has the shares of each step in which an outside operator has said what is called.
+    """
 
     replies: dict[int, list[AnyBody | None]] = {}
     awards: list[m.Award] = []
+    called: dict[int, dict[str, float]] = {}
 
 
 class _Later(Exception):
@@ -75,6 +81,22 @@ class _Markets(MarketSide):
         return self._floor.position(self._horizon.steps)
 
 
+class _Operator(OperatorSide):
+    """Where `called` has a step, it takes the place of the scenario's calls, but for those of FCR."""
+
+    called: dict[int, dict[str, float]]
+
+    def _calls(self, step: int) -> dict[str, tuple[Call, float]]:
+        calls = super()._calls(step)
+        for name, (_, awarded_kw) in calls.items() if step in self.called else ():
+            direction = PRODUCT_KINDS[name].direction
+            if direction.up != direction.down:
+                given = self._scenario.markets[name].energy_price_eur_per_mwh[step - self._steps.start]
+                price = self._energy_bids.get(step, {}).get(name, float(given))
+                calls[name] = Call(np.array([self.called[step].get(name, 0.0)]), price), awarded_kw
+        return calls
+
+
 class MarketDay:
     """`save` must put the record where it outlasts a crash, or raise."""
 
@@ -83,10 +105,11 @@ class MarketDay:
         self._ask_pool, self._save = ask_pool, save
         relays: dict[str, Exchange] = {name: _Relay(name, self._ask) for name in DESKS}
         self._markets = _Markets(_Relay(MARKET.agent, self._ask), scenario, AGGREGATOR, OPERATOR, 0, relays)
-        self._operator = OperatorSide(_Relay(OPERATOR.agent, self._ask), scenario, AGGREGATOR, MARKET, 0)
+        self._operator = _Operator(_Relay(OPERATOR.agent, self._ask), scenario, AGGREGATOR, MARKET, 0)
         agenda = [*self._markets.agenda(), *self._operator.agenda()]
         self.waiting = dict(enumerate(sorted(agenda, key=lambda one: (one.step, one.turn))))
         self.record = DayRecord()
+        self._operator.called = self.record.called
         self.planned = False
         self.delivered: tuple[int, AnyBody | None] = (-1, None)
         self._last_plan_step = on_the_eve(scenario.horizon, self.date, scenario.rules.day_ahead_gate)
@@ -97,10 +120,15 @@ class MarketDay:
         self._step = self._due = 0
 
     async def restore(self, record: DayRecord) -> None:
+        self._operator.called = record.called
         for number, replies in record.replies.items():
             self._replay = iter(replies)
             await self._play(number)
         self._replay, self.record = None, record
+
+    def call(self, step: int, shares: dict[str, float]) -> None:
+        """Call these shares in a step, whatever the scenario says."""
+        self.record.called[step] = shares
 
     async def keep(self, number: int, step: int) -> bool:
         """Keep an appointment in this step, or note it as missed. Returns whether the pool did its part."""

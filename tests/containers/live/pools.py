@@ -45,10 +45,12 @@ class LivePool:
         self._tasks[name] = asyncio.create_task(role.run())
         return role
 
-    async def market(self, journal=True, patience_s=120.0, file=MARKET, repeat=True):
+    async def market(self, journal=True, patience_s=120.0, file=MARKET, repeat=True, openadr=None):
         prices = Prices(file, repeat)
         market = self._start(
-            "market", lambda place: LiveMarket(place, prices, math.inf, patience_s, self.days.append), journal
+            "market",
+            lambda place: LiveMarket(place, prices, math.inf, patience_s, self.days.append, openadr),
+            journal,
         )
         until, self._waits_for = market.clock.until, None
 

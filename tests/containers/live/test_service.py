@@ -29,6 +29,8 @@ BATTERY = MARKET.with_name("battery.yaml")
         ("--role aggregator a.yaml --http 9100", "--http: it is an option of --live"),
         ("--role aggregator --live --speed 2", "--speed: only the market"),
         ("--role market a.yaml --live --speed nan", "--speed: it is nan"),
+        ("--role aggregator --live --openadr a.yaml", "--openadr: only the market"),
+        (f"--role market {MARKET} --live --repeat --openadr {BATTERY}", "the OpenADR config has no key"),
         ("--role aggregator --live --fee 2", "--fee: "),
         ("--role aggregator --live --failure-rate nan", "--failure-rate: "),
         ("--role aggregator --live --http 70000", "--http: "),
