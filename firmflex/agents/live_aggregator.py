@@ -25,6 +25,7 @@ _LEAST_PATIENCE = 1 / 16
 _SENDING_S = 0.01
 GATHERING_S = 3.0
 _MOST_PUT_OFF = 1000
+_MOST_NAMED = 10
 # By then the market has given up on settling a day.
 KEPT_STEPS = 3 * 96
 _log = logging.getLogger(__name__)
@@ -60,7 +61,9 @@ class PromptExchange(Exchange):
             self.unawaited |= late
             self._share = max(self._share / 2, _LEAST_PATIENCE)
             self.late_answers += len(late)
-            _log.warning("%d members did not answer %s in time.", len(late), type(requests[0][1]).__name__)
+            about = {"count": len(late), "members": sorted(map(_name, late))[:_MOST_NAMED]}
+            request = type(requests[0][1]).__name__
+            _log.warning("Not every member has answered %s in time.", request, extra={"fields": about})
         return replies
 
     def receive(self, sender: Address, message: m.Message) -> None:
@@ -173,4 +176,8 @@ class LiveAggregatorAgent(AggregatorAgent):
 
 
 def _about(member: Address) -> dict[str, object]:
-    return {"fields": {"member": f"{member.container}/{member.agent}"}}
+    return {"fields": {"member": _name(member)}}
+
+
+def _name(member: Address) -> str:
+    return f"{member.container}/{member.agent}"

@@ -33,6 +33,7 @@ class LiveDeviceAgent(PartyAgent):
         self._name, self._clock, self.aggregator = name, clock, aggregator
         self.on_change: Callable[[], None] = lambda: None
         self.in_pool, self.steps_alone = False, 0
+        self._warned = False
         self._beating: asyncio.Task[None] | None = None
 
     def on_ready(self) -> None:
@@ -40,7 +41,8 @@ class LiveDeviceAgent(PartyAgent):
 
     def lose_aggregator(self) -> None:
         """Ask to join again at once."""
-        self._note_contact("its connection has ended")
+        if self.in_pool:
+            self._note_contact("its connection has ended")
         if self._stop_beating():
             self.on_ready()
 
@@ -64,9 +66,11 @@ class LiveDeviceAgent(PartyAgent):
     def _note_contact(self, trouble: str | None) -> None:
         if trouble and self.in_pool:
             _log.warning("%s has lost its aggregator: %s.", self._name, trouble)
+        elif trouble and not self._warned:
+            _log.warning("%s cannot join its aggregator: %s.", self._name, trouble)
         elif not trouble and not self.in_pool:
             _log.info("%s is in the pool.", self._name)
-        self.in_pool = not trouble
+        self.in_pool, self._warned = not trouble, bool(trouble)
 
     async def keep_going(self) -> None:
         """Begins each planned step that no call begins. Beyond the plan, the last setpoint just runs out."""

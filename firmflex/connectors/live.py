@@ -107,7 +107,7 @@ class LiveConnector:
 
     async def __aenter__(self) -> Self:
         await self.link.start()
-        self._stopping = False
+        self._stopping, self._due_at = False, time.monotonic() + 2 * self.safety.poll_s
         self._tasks = [asyncio.create_task(self._keep_polling()), asyncio.create_task(self._keep_steering())]
         return self
 
@@ -189,8 +189,9 @@ class LiveConnector:
         return math.copysign(least_kw, setpoint.power_kw) if is_on else 0.0
 
     def _log_change(self) -> None:
+        """The first reading gets two polls to arrive."""
         trouble, name = self.trouble, self.model.device.id
-        if trouble != self._logged and self.telemetry.values:
+        if trouble != self._logged and (self.telemetry.values or time.monotonic() > self._due_at):
             if trouble:
                 _log.warning("%s makes no new offers: %s.", name, trouble)
             else:

@@ -1,6 +1,7 @@
 import asyncio
 import base64
 import logging
+import ssl
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -11,6 +12,7 @@ from ocpp.routing import after, on
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
+from firmflex.containers.credentials import Request, provide
 from tests.connectors.steps import CAR, RESTING, deliver, offers_again, reports, sell_and_call, withdraws
 
 PASSWORD = "open-sesame-42"
@@ -24,8 +26,8 @@ def stamp(at=None):
 class Charger:
     """A charge point on the `ocpp` library, which checks each message against the protocol's schemas."""
 
-    def __init__(self, port, version, password=PASSWORD):
-        self.port, self.version, self.password = port, version, password
+    def __init__(self, port, version, password=PASSWORD, tls=None):
+        self.port, self.version, self.password, self.tls = port, version, password, tls
         self.library = v16 if version == "ocpp1.6" else v201
         self.units, self.phases, self.amps = {"A", "W"}, 3, 0.0
         self.profile = self.transaction = self.socket = self.answer = None
@@ -34,7 +36,8 @@ class Charger:
     async def start(self):
         login = base64.b64encode(f"garage:{self.password}".encode()).decode()
         self.socket = await connect(
-            f"ws://127.0.0.1:{self.port}/ocpp/garage",
+            f"{'wss' if self.tls else 'ws'}://127.0.0.1:{self.port}/ocpp/garage",
+            ssl=self.tls,
             subprotocols=[self.version],
             additional_headers={"Authorization": f"Basic {login}"},
             proxy=None,
@@ -245,3 +248,18 @@ async def test_wrong_password_and_unknown_card_are_refused_and_no_login_is_logge
     )
     assert "wrong name or login" in ours
     assert "Basic" not in ours and PASSWORD not in ours
+
+
+async def test_charger_connects_over_tls(serve, testbed, config, tmp_path):
+    provide(tmp_path, Request())
+    connector = {"type": "ocpp", "port": 0, "charger_id": "garage", "password": PASSWORD}
+    keys = {"certificate": "broker/tls.crt", "key": "broker/tls.key"}
+    side = await testbed.add_real_device(config(CAR, connector | keys, car=RESTING))
+    tls = ssl.create_default_context(cafile=tmp_path / "broker" / "ca.crt")
+    charger = await serve(Charger(side.connector.link.port, "ocpp1.6", tls=tls))
+    assert await charger.plug_in() == "Accepted"
+
+
+async def test_device_that_was_never_reached_says_so_in_the_log(testbed, side, caplog):
+    await testbed.until(lambda: "car makes no new offers" in caplog.text, 30)
+    assert "nothing has connected" in caplog.text

@@ -53,6 +53,10 @@ def json_logs(role: str, level: str) -> Iterator[JsonFormatter]:
     handler, root, own = logging.StreamHandler(sys.stderr), logging.getLogger(), logging.getLogger("firmflex")
     handler.setFormatter(formatter := JsonFormatter(role, ()))
     handler.setLevel(level.upper())
+    # Some libraries set a level of their own, which the root's does not override.
+    handler.addFilter(
+        lambda record: record.levelno >= logging.WARNING or logging.Filter(own.name).filter(record)
+    )
     before = own.level
     root.addHandler(handler)
     own.setLevel(level.upper())

@@ -284,3 +284,12 @@ async def test_memory_and_journals_stay_flat_over_30_days(pool):
         )
     early, late = np.max(sizes[3:8], axis=0), np.max(sizes[-5:], axis=0)
     assert (early > 20_000).all() and (late <= early * [1.05, 1.05, 1.05, 1.25]).all(), sizes
+
+
+async def test_device_says_once_that_no_aggregator_answers(pool, caplog, monkeypatch):
+    monkeypatch.setattr(live_device, "HEARTBEAT_S", 0.05)
+    device = await pool.device("first", journal=False, joins=False)
+    await pool.until(lambda: "first cannot join its aggregator" in caplog.text)
+    await pool.aggregator(journal=False)
+    await pool.until(lambda: device.in_pool)
+    assert caplog.text.count("cannot join") == 1

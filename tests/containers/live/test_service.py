@@ -60,6 +60,7 @@ def test_log_is_json_and_hides_secrets_wherever_they_turn_up(tmp_path, capsys, m
             raise ValueError(secret)
         except ValueError:
             logging.getLogger("library").exception("two\nlines: %s mqtt://me:other@host", secret)
+        logging.getLogger("library").setLevel(logging.INFO)
         logging.getLogger("library").info("chatter")
     [entry] = map(json.loads, capsys.readouterr().err.splitlines())
     assert entry["message"] == "two\nlines: *** mqtt://me:***@host" and entry["level"] == "error"
