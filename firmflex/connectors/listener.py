@@ -35,6 +35,10 @@ class Listener:
     certificate: Path | None = None
     key: Path | None = None
 
+    def __post_init__(self) -> None:
+        if self.key and not self.certificate:
+            raise ValueError("key is given without a certificate", "Give both for TLS, or neither")
+
     def tls(self) -> ssl.SSLContext | None:
         if self.certificate is None:
             return None

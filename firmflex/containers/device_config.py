@@ -69,7 +69,7 @@ class _Pool:
     broker: str | None = secret()
     username: str | None = None
     password: str | None = secret()
-    network: str
+    network: str = "default"
     container: str | None = None
     aggregator: str = f"{AGGREGATOR.container}/{AGGREGATOR.agent}"
 

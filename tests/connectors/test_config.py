@@ -38,6 +38,13 @@ def test_secrets_come_from_a_file_or_the_environment_and_servers_stay_on_loopbac
     assert loaded.link.listen == "127.0.0.1"
 
 
+def test_pool_needs_only_its_broker(config):
+    assert (
+        load_device_config(config(BATTERY, SUNSPEC, pool={"broker": POOL["broker"]})).pool.network
+        == "default"
+    )
+
+
 @pytest.mark.parametrize(
     ("device", "connector", "more", "message"),
     [
@@ -54,6 +61,8 @@ def test_secrets_come_from_a_file_or_the_environment_and_servers_stay_on_loopbac
         (CAR, {"type": "ocpp", "charger_id": "a"}, {}, "password is missing"),
         (CAR, {"type": "ocpp", "charger_id": "a", "password": {"env": "NOT_SET_AT_ALL"}}, {}, "is not set"),
         (BATTERY, {"type": "s2", "listen": "0.0.0.0"}, {}, "Give a token"),
+        (BATTERY, {"type": "s2", "key": "battery.yaml"}, {}, "without a certificate"),
+        (CAR, {"type": "ocpp", "charger_id": "a", "password": "b", "key": "car.yaml"}, {}, "without a cert"),
         (BATTERY, SUNSPEC, {"pool": POOL | {"network": "a/b"}}, "network is 'a/b'"),
         (BATTERY, SUNSPEC, {"pool": POOL | {"broker": "http://a:hush@b"}}, "does not start with"),
         (BATTERY, SUNSPEC, {"car": {"leave": "25:00"}}, "a time such as"),

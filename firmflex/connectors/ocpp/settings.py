@@ -27,6 +27,7 @@ class OcppSettings(Listener):
     timeout_s: float = within(10.0, 0.01, 12)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.password:
             raise ValueError("password is missing", "Give the one that the charger logs in with")
 

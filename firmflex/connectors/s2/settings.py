@@ -18,6 +18,7 @@ class S2Settings(Listener):
     timeout_s: float = within(5.0, 0.01, 12)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.token and self.listen not in (LOOPBACK, "::1", "localhost"):
             raise ValueError("anyone on the network could pose as the device", "Give a token")
 
