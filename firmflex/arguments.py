@@ -38,7 +38,7 @@ def checked(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _
     def call(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
         bound = signature.bind(*args, **kwargs)
         for name, value in bound.arguments.items():
-            bound.arguments[name] = _argument(name, value, hints[name])
+            bound.arguments[name] = _argument(name, value, hints.get(name, object))
         return function(*bound.args, **bound.kwargs)
 
     return call

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from firmflex.arguments import checked
 from firmflex.files.results_csv import csv_files
 from firmflex.files.results_folder import Content, check_format, publish
 from firmflex.files.results_minutes import MINUTES, minutes_text
@@ -91,6 +92,7 @@ class Results:
         """The report's charts by name. Each shows in a notebook, and has `save(path)` for SVG or HTML."""
         return figures_of(self._outcome)
 
+    @checked
     def write(self, folder: str | os.PathLike[str], *, format: str = "csv") -> None:
         """Replace the earlier results in a folder, whole or not at all, and leave its other files alone.
 

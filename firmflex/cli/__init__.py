@@ -8,6 +8,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pkgutil import iter_modules
 
@@ -51,6 +52,13 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _as_typed(error: InputError, words: Sequence[str]) -> InputError:
+    """The Python API knows `--power-kw` as `power_kw`, and names it so."""
+    options = (word.partition("=")[0] for word in words if word.startswith("--"))
+    typed = {option[2:].replace("-", "_"): option for option in options}
+    return InputError(*(replace(each, place=typed.get(each.place, each.place)) for each in error.problems))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, or 2 for bad input, 1 for any other failure and 130 after Ctrl-C."""
     parser, words = _parser(), sys.argv[1:] if argv is None else argv
@@ -61,9 +69,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments.execute(arguments)
         sys.stdout.flush()
+    except InputError as error:
+        print(f"firmflex: {_as_typed(error, words)}", file=sys.stderr)
+        return 2
     except FirmFlexError as error:
         print(f"firmflex: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return 1
     except KeyboardInterrupt:
         print("firmflex: interrupted.", file=sys.stderr)
         return 130

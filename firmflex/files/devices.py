@@ -120,7 +120,7 @@ class _Reader:
                     "Give a number" if key.varies else "Give a number, since this key cannot vary in time"
                 )
                 self._fault([row], not_a_number(key.name, cell), remedy)
-            elif label := self.series.use(cell):
+            elif label := self.series.use(cell, key.unit):
                 self.values[row][key.name] = label
             else:
                 self.faults.append((row, self.series.unknown(self._place(row), key.name, cell)))

@@ -41,13 +41,20 @@ def read_document(path: Path) -> Node:
         return _Builder(path.name, yaml.parse(text, _LOADER)).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        tabbed = "\t" in "".join(text.split("\n")[line - 1 : line])
-        remedy = "Indent with spaces, not tabs" if tabbed else "Check the indentation, brackets and quotes"
+        remedy = _remedy("".join(text.split("\n")[line - 1 : line]))
         cause = f"this is not valid YAML: {error.problem}"
         raise InputError(Problem(f"{path.name}, line {line}", cause, remedy)) from None
     except yaml.YAMLError:
         cause = "the file holds a control character, which YAML forbids"
         raise InputError(Problem(path.name, cause, "Save it as plain UTF-8 text")) from None
+
+
+def _remedy(line: str) -> str:
+    if "\t" in line:
+        return "Indent with spaces, not tabs"
+    if "\\" in line and '"' in line:
+        return "Put a path with backslashes in single quotes, or write it with /"
+    return "Check the indentation, brackets and quotes"
 
 
 class _Builder:
@@ -121,6 +128,7 @@ class _Builder:
 def as_table(items: list[Node], owner: Node) -> Table:
     """A list of mappings as a table, so that one reader serves both YAML and CSV."""
     columns: dict[str, list[str]] = {}
+    key_lines: dict[str, int] = {}
     problems = []
     for row, item in enumerate(items):
         if not isinstance(item.value, dict):
@@ -131,7 +139,7 @@ def as_table(items: list[Node], owner: Node) -> Table:
                 if len(columns) == MOST_KEYS_IN_A_LIST:
                     cause = f"the list uses more than {MOST_KEYS_IN_A_LIST} different keys"
                     raise InputError(Problem(node.place, cause, "Give each entry the keys of its type"))
-                columns[key] = [""] * len(items)
+                columns[key], key_lines[key] = [""] * len(items), node.line
             if not isinstance(node.value, str):
                 problems.append(Problem(node.place, f"{key} is a list or mapping", "Give a single value"))
             elif node.is_null and key.isdigit():
@@ -141,4 +149,4 @@ def as_table(items: list[Node], owner: Node) -> Table:
                 columns[key][row] = node.value
     refuse(problems)
     labels, lines = {key: key for key in columns}, [item.line for item in items]
-    return Table(owner.file, labels, dict(columns), lines, owner.line, typed=True)
+    return Table(owner.file, labels, dict(columns), lines, owner.line, typed=True, key_lines=key_lines)

@@ -114,7 +114,7 @@ class MarketReader:
             return np.full_like(unread, given)
         assert isinstance(market.value, dict)
         place = market.value[setting.name].place
-        if (label := self._series.use(given)) is None:
+        if (label := self._series.use(given, setting.unit)) is None:
             problems.append(self._series.unknown(place, setting.name, given))
             return unread
         values = self._series.values.get(label, unread)

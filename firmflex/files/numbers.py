@@ -12,6 +12,7 @@ from firmflex.errors import InputError, Problem
 from firmflex.files.names import quoted
 from firmflex.files.spelling import DECIMAL_MARKS, Spelling, or_set
 from firmflex.files.table import NOTE_KEYS, Table
+from firmflex.files.units import off_scale, unit_in
 from firmflex.files.workbook import StoredNumber
 
 PLACEHOLDERS = frozenset(
@@ -115,8 +116,13 @@ class NumberReader:
 
     def by_text(self, key: str, unit: str = "share") -> dict[str, float | None]:
         """Each different cell of a column as a number, or None where it is not one."""
+        label = self.table.labels[key]
+        if off_scale(stated := self.table.units.get(key) or unit_in(label), unit):
+            raise InputError(
+                Problem(self.table.header_place, f"{label} is in {stated}", f"Convert it to {unit}")
+            )
         numbers = self._as_written(key, unit)
-        if unit != "share" or "%" not in self.table.labels[key] + self.table.units.get(key, ""):
+        if unit != "share" or "%" not in label + self.table.units.get(key, ""):
             return numbers
         return {
             text: value if value is None or text.endswith("%") else _of_hundred(value)
@@ -150,8 +156,9 @@ class NumberReader:
         cells, known = self.table.columns[key], self.by_text(key, unit)
         bad = {text for text, value in known.items() if value is None and not (gaps and is_placeholder(text))}
         label = self.table.labels[key]
+        remedy = "Give a finite number" + (f" in {unit}" if unit not in ("", "share") else "")
         problems += [
-            Problem(self.table.place(row), not_a_number(label, cell), "Give a finite number")
+            Problem(self.table.place(row), not_a_number(label, cell), remedy)
             for row, cell in enumerate(cells if bad else ())
             if cell in bad
         ]

@@ -67,10 +67,13 @@ def _load(path: Path, settings: Sequence[Setting]) -> Scenario:
         with _gathering(problems):
             rules = read_rules(given["rules"], path.parent)
     backup = read_settings(given["backup"], BACKUP_SETTINGS, path.parent, problems) if given["backup"] else {}
+    # Without the series file, every name of a series would be reported as well.
+    assert isinstance(document.value, dict)
+    if (named := document.value.get("series")) and not named.is_null and given["series"] is None:
+        refuse(problems)
     try:
         series = NamedSeries(given["series"] and open_series(given["series"], horizon.timezone), horizon)
     except InputError as error:
-        # Without the file, every name of a series would be reported as well.
         raise InputError(*problems, *error.problems) from None
     if given["curves"]:
         read_curves(given["curves"], series)

@@ -1,6 +1,7 @@
 """Read time series from files in any known format."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,6 +23,7 @@ from firmflex.files.text import decode, opening, read_bytes
 DEFAULT_TIMEZONE = "Europe/Berlin"
 _HEADER = "a row such as time,value, or use a publisher's unedited export"
 _EUR_PER_MWH = ("eur_mwh", "eur")
+_WEB_PAGE = re.compile(r"<(!doctype )?html", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
@@ -98,6 +100,9 @@ def _files(entry: Source, timezone: str) -> list[SeriesFile]:
 
 def _open(path: Path, entry: Source, timezone: str) -> SeriesFile:
     content = read_bytes(path)
+    if _WEB_PAGE.match(opening(content)):
+        cause = "this is a web page, not a price document or a table"
+        raise InputError(Problem(path.name, cause, "Download the data again"))
     for beginning, read_document in DOCUMENTS:
         if beginning.match(opening(content)):
             return _of_fixed_layout(

@@ -57,7 +57,7 @@ def read_column(
         elif cell and not key.varies:
             remedy = "Give a number, since this key cannot vary in time"
             yield Problem(table.place(row), not_a_number(key.name, cell), remedy)
-        elif cell and (label := series.use(cell)):
+        elif cell and (label := series.use(cell, key.unit)):
             values[row][key.name] = label
         elif cell:
             yield series.unknown(table.place(row), key.name, cell)

@@ -33,6 +33,9 @@ def _entry(name: str, node: Node, folder: Path, is_series: bool) -> Source:
     keys = {key: given for key, given in node.value.items() if not given.is_null}
     choices = [choice.name for choice in CHOICES if is_series or not choice.series_only]
     known = ["file", *["files"] * is_series, *choices, "columns"]
+    if not is_series and not set(known).intersection(node.value):
+        remedy = "Begin each entry with a dash, as in `- {key: value, ...}`, or give file"
+        raise InputError(Problem(node.place, f"{name} is a mapping that does not name its file", remedy))
     problems = [
         Problem(given.place, f"the key {quoted(key)} is unknown", choose_from(key, known))
         for key, given in node.value.items()

@@ -33,7 +33,8 @@ class Table:
     """Trimmed cells by column. `columns`, `labels` and `units` go by the key of each column's label.
 
     `separator` is empty for a workbook. A table is `typed` where it comes from YAML, whose dot is always a
-    decimal point. `spelling` is None where the user has no way to give one.
+    decimal point, and `key_lines` then has the line on which each key first stands. `spelling` is None where
+    the user has no way to give one.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Table:
     typed: bool = False
     units: dict[str, str] = field(default_factory=dict)
     spelling: Spelling | None = None
+    key_lines: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -78,14 +80,18 @@ class Table:
         ]
 
     def unknown(self, known: Sequence[str]) -> list[Problem]:
-        """One problem for each column that holds something under a key that is not known."""
+        """One problem for each key that is not known. A file may have empty columns of any name."""
         problems = []
         for key, cells in self.columns.items():
-            if key not in known and key not in NOTE_KEYS and any(cells):
-                first = next(row for row, cell in enumerate(cells) if cell)
-                place = self.place(first) if self.typed else self.header_place
-                cause = f"the key {quoted(self.labels[key])} is unknown"
-                problems.append(Problem(place, cause, choose_from(key, known)))
+            if key in known or key in NOTE_KEYS or not (self.typed or any(cells)):
+                continue
+            cause, remedy = f"the key {quoted(self.labels[key])} is unknown", choose_from(key, known)
+            if not any(cells):
+                # Inside braces, YAML takes `min_soc:0.2`, and the end of `5,5 kW`, for a key without a value.
+                cause += " and has no value"
+                remedy = "Write key: value, with a space after the colon and no comma in the value"
+            place = f"{self.name}, line {self.key_lines.get(key, self.header_line)}"
+            problems.append(Problem(place, cause, remedy))
         return problems
 
 

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from firmflex.arguments import checked
 from firmflex.errors import InputError, Problem
 from firmflex.outcome import Outcome
 from firmflex.web.charts import Chart
@@ -23,6 +24,7 @@ class Figure:
     def _repr_svg_(self) -> str:
         return templates().get_template("figure.svg").render(self._chart.values)
 
+    @checked
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the figure to a file whose name ends in `.svg` or `.html`."""
         path = Path(path)

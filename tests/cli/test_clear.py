@@ -33,3 +33,12 @@ def test_bad_demand_exits_2(clear, demand_mw):
     code, table, note = clear(demand_mw, "pay-as-bid")
     assert (code, table) == (2, "")
     assert "--demand-mw" in note
+
+
+@pytest.mark.parametrize(
+    ("label", "code"),
+    [("Price [EUR/MWh]", 0), ("Price (€/MW/h)", 0), ("price_eur_per_mw", 0), ("Price [ct/kWh]", 2)],
+)
+def test_price_column_may_state_its_unit(clear, tmp_path, label, code):
+    (tmp_path / "bids.csv").write_text(f"ID;Power [MW];{label}\na;1,5;20\n", "utf-8")
+    assert clear("1", "pay-as-bid")[:2] == (code, "" if code else "id,awarded_mw,price_paid\na,1,20\n")

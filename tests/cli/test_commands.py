@@ -62,3 +62,9 @@ def test_pool_passes_its_options_on(scenario, tmp_path):
     assert main(["pool", scenario, *options, "--out", str(tmp_path / "out")]) == 0
     row = (tmp_path / "out" / "bids.csv").read_text().splitlines()[1]
     assert row.startswith("afrr_neg,2025-05-01T12:00:00+02:00,2025-05-01T13:00:00+02:00,4.000000,")
+
+
+def test_refusal_names_an_option_as_it_was_typed(scenario, tmp_path, capsys):
+    options = ["--product=afrr_neg", "--start", "12:00", "--power-kw=-1", "--out", str(tmp_path / "out")]
+    assert main(["pool", scenario, *options]) == 2
+    assert capsys.readouterr().err.startswith("firmflex: --power-kw: ")

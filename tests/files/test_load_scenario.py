@@ -1,4 +1,5 @@
 import re
+from contextlib import nullcontext
 from datetime import date, time
 from pathlib import Path
 
@@ -206,3 +207,50 @@ def test_may_day_loads(shared):
     assert (len(scenario.devices), scenario.day_ahead_eur_per_mwh.min()) == (3000, -129.99)
     results = scenario.markets["afrr_pos"].results
     assert (len(results), results[date(2025, 1, 1)][0]) == (365, 3.16)
+
+
+@pytest.mark.parametrize("slip", ["min_soc:0.2", "min_soc=0.2", "min_soc 0.2", "max_soc: 0,9 share", "sok: "])
+def test_unknown_key_without_a_value_is_not_dropped(load, slip):
+    with pytest.raises(InputError, match=r"line 6: the key '\w+' is unknown and has no value"):
+        load(devices=f"\n  - {{id: a, {BATTERY}}}\n  - {{id: b, {BATTERY}, {slip}}}")
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"devices": "\n  id: a\n  type: battery"}, "Begin each entry with a dash"),
+        ({"day_ahead": r'"C:\Users\prices.csv"'}, "single quotes"),
+        ({"series": "lost.csv", "devices": "[{id: a, type: pv, peak_kw: 1, profile: sun}]"}, "no such file"),
+    ],
+)
+def test_one_slip_is_one_problem(load, keys, said):
+    with pytest.raises(InputError, match=said) as refusal:
+        load(**keys)
+    assert len(refusal.value.problems) == 1
+
+
+def column(label):
+    return f"time,{label}\n" + "".join(f"{at},3\n" for at in HOURS)
+
+
+@pytest.mark.parametrize("label", ["Preis [ct / kWh]", "Preis in Cent pro kWh", "price_sek_mwh", "$/MWh"])
+def test_prices_in_another_unit_are_refused(load, label):
+    with pytest.raises(InputError, match="Give prices in EUR/MWh"):
+        load({"prices.csv": column(label)})
+    with pytest.raises(InputError, match="Convert it to EUR/MWh"):
+        load(
+            {"series.csv": column(label)},
+            markets=f"{{afrr_pos: {{capacity_price: 1, energy_price: '{label}'}}}}",
+        )
+
+
+@pytest.mark.parametrize(
+    ("label", "fits"),
+    [("Haus [W]", False), ("house_mw", False), ("Haus in MW", False), ("Haus (kW)", True), ("roof_w", True)],
+)
+def test_series_or_mapped_column_must_have_the_scale_of_its_key(load, label, fits):
+    by_series = {"series.csv": column(label)}, f"[{{id: a, type: load, peak_kw: '{label}', profile: 1}}]"
+    table = {"fleet.csv": f"id,type,{label},profile\na,load,3,1\n"}
+    for files, devices in (by_series, (table, f"{{file: fleet.csv, columns: {{peak_kw: '{label}'}}}}")):
+        with nullcontext() if fits else pytest.raises(InputError, match="Convert it to kW"):
+            load(files, devices=devices)

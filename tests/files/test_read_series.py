@@ -6,6 +6,7 @@ import pytest
 
 from firmflex.errors import InputError
 from firmflex.files.series import read_series
+from firmflex.files.source import Source
 from firmflex.timeline import Horizon
 
 MAY, SPRING, AUTUMN = (Horizon(date(2025, *day)) for day in ((5, 1), (3, 30), (10, 26)))
@@ -176,3 +177,36 @@ def test_real_smard_workbook_has_quarter_hour_prices(shared):
 def test_real_tender_overview_covers_its_whole_year(shared):
     path = shared / "data/regelleistung/RESULT_OVERVIEW_CAPACITY_MARKET_aFRR_2024-01-01_2024-12-31.xlsx"
     assert read_series(path, "afrr_pos").over(Horizon(date(2024, 1, 1), 366))[:16].tolist() == [5.25] * 16
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Datum;von;bis;Preis", "01.05.2025;00:00;00:15;7"),
+        ("Date;From;To;Price", "2025-05-01;00:00;00:15;7"),
+        ("Datum;Uhrzeit (UTC);Preis", "30.04.2025;22:00;7"),
+        ("Time (UTC+1);value", "2025-04-30 23:00;7"),
+        ("Time (GMT-03:30);value", "2025-04-30 18:30;7"),
+        ("Zeit (UTC+1/+2);value", "2025-05-01 00:00;7"),
+        ("Datum;Uhrzeit;Zeitzone;Preis", "30.04.2025;22:00;UTC;7"),
+        ("Datum;von;Zeitzone von;bis;Zeitzone bis;Wert", "30.04.2025;22:00;UTC;22:15;UTC;7"),
+        ("time;timezone;value", "2025-04-30 23:00;Europe/London;7"),
+        ("time;tz;value", "2025-04-30T22:00Z;CEST;7"),
+    ],
+)
+def test_clock_and_zone_count_wherever_the_table_states_them(read, header, row):
+    series = read(header, row)
+    assert (series.steps.tolist(), series.values.tolist()) == ([MAY.steps[0]], [7])
+
+
+def test_saved_web_page_is_named_as_such(read):
+    with pytest.raises(InputError, match="a web page"):
+        read("<!DOCTYPE html>", "<html><body>Please log in</body></html>")
+
+
+def test_column_and_zone_may_not_contradict(tmp_path):
+    header = "Datum von;Datum bis;Frankreich [€/MWh];Polen [€/MWh]"
+    (path := tmp_path / "smard.csv").write_text(f"{header}\n01.05.2025 00:00;01.05.2025 01:00;1;2", "utf-8")
+    assert read_series(Source((path,), "Polen", "PL")).values[0] == 2
+    with pytest.raises(InputError, match="not the price of the zone 'FR'"):
+        read_series(Source((path,), "Polen", "FR"))

@@ -33,3 +33,10 @@ def test_a_saved_figure_is_the_chart_of_the_report(tmp_path):
 def test_a_file_that_cannot_be_saved_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         Results(run_outcome()).figures["power"].save(tmp_path / name)
+
+
+def test_a_destination_that_is_no_path_is_bad_input():
+    results = Results(pool_outcome())
+    for write in (results.write, results.figures["power"].save):
+        with pytest.raises(InputError, match="Give a path"):
+            write(None)

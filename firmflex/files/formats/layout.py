@@ -47,6 +47,9 @@ class SeriesFile:
             key = self.find(name)
         if key is None:
             raise no_such_column(self.name, self.labels, name, self.no_default)
+        if zone is not None and key in self.zones.values() and key != self.zones[zone_code(zone)]:
+            cause = f"the column {quoted(self.labels[key])} is not the price of the zone {quoted(zone)}"
+            raise InputError(Problem(self.name, cause, "Give either column or zone"))
         return key
 
 

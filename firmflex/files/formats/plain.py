@@ -3,22 +3,30 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, tzinfo
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from firmflex.arrays import IntArray
 from firmflex.errors import InputError, Problem
+from firmflex.files.choices import timezone_named
+from firmflex.files.dates import parse_time
 from firmflex.files.formats.layout import Format, SeriesFile, column_reader, the_only
-from firmflex.files.names import key_of
 from firmflex.files.numbers import NumberReader
 from firmflex.files.steps import interval_ends
 from firmflex.files.table import NOTE_KEYS, Table
 from firmflex.files.times import series_starts
+from firmflex.files.units import price_unit_in
 
+_ZONE_ENDING = r"(_(utc|gmt)(_\d+)*|_local)?"
 _TIME = re.compile(
-    r"(utc_)?(time|timestamp|date_?time|date|start|zeit|zeitstempel|zeitpunkt|datum|uhrzeit)(_utc|_local)?"
+    r"(utc_)?(time|timestamp|date_?time|date|start|zeit|zeitstempel|zeitpunkt|datum|uhrzeit)" + _ZONE_ENDING
 )
-_DATE_KEYS, _CLOCK_KEYS = ("date", "datum"), ("time", "zeit", "uhrzeit")
-_NOT_VALUES = ("end", "ende", "cet_cest_timestamp", "interpolated")
+_DATE = re.compile(r"(date|datum)" + _ZONE_ENDING)
+_CLOCK = re.compile(r"(time|zeit|uhrzeit|start|from|von|beginn|anfang)" + _ZONE_ENDING)
+_END = re.compile(r"(end|ende|to|bis)" + _ZONE_ENDING)
+_ZONE = re.compile(r"(time_?zone|zeitzone|tz)(_von|_bis)?")
+_OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([-+−])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
+_NOT_VALUES = ("end", "ende", "cet_cest_timestamp", "interpolated", "unnamed_1", *NOTE_KEYS)
 
 
 def recognises(keys: Sequence[str]) -> bool:
@@ -33,14 +41,6 @@ def has_unnamed_index(keys: Sequence[str]) -> bool:
     return len(keys) > 1 and not keys[0] and all(keys[1:])
 
 
-def _time_cells(table: Table, keys: list[str]) -> Sequence[str]:
-    day = next((table.columns[key] for key in keys if key in _DATE_KEYS), None)
-    clock = next((table.columns[key] for key in keys if key in _CLOCK_KEYS), None)
-    if day and clock and ":" in clock[0][:3]:
-        return [f"{date} {time}" for date, time in zip(day, clock, strict=True)]
-    return table.columns["time" if "time" in keys else keys[0]]
-
-
 def starts_and_labels(table: Table, zone: tzinfo) -> tuple[IntArray, dict[str, str]]:
     """The Unix time of each row, and the label of each column of values by key."""
     return _starts(table, zone), _labels(table)
@@ -50,16 +50,44 @@ def _time_keys(table: Table) -> list[str]:
     return [key for key in table.columns if _TIME.fullmatch(key)] or list(table.columns)[:1]
 
 
+def _keys_of_start(table: Table) -> list[str]:
+    """The one column that holds the time, or those of the date and the clock."""
+    day = next(filter(_DATE.fullmatch, table.columns), None)
+    clock = next((key for key in filter(_CLOCK.fullmatch, table.columns) if _holds_clocks(table, key)), None)
+    if day and clock:
+        return [day, clock]
+    return ["time"] if "time" in table.columns else _time_keys(table)[:1]
+
+
+def _holds_clocks(table: Table, key: str) -> bool:
+    return any(":" in cell[:3] for cell in table.columns[key][:1])
+
+
 def _starts(table: Table, zone: tzinfo) -> IntArray:
-    time_keys = _time_keys(table)
-    time_key = "time" if "time" in time_keys else time_keys[0]
-    if "utc" in key_of(table.labels[time_key]).split("_") or table.units.get(time_key, "").upper() == "UTC":
-        zone = UTC
-    return series_starts(table, _time_cells(table, time_keys), zone)
+    keys = _keys_of_start(table)
+    zone = _offset_in(" ".join(f"{table.labels[key]} {table.units.get(key, '')}" for key in keys)) or zone
+    columns = [table.columns[key] for key in keys]
+    cells = columns[0] if len(keys) == 1 else [" ".join(parts) for parts in zip(*columns, strict=True)]
+    if zones := next((table.columns[key] for key in table.columns if _ZONE.fullmatch(key)), None):
+        if "/" in zones[0] and len(set(zones)) == 1 and (name := timezone_named(zones[0])):
+            zone = ZoneInfo(name)
+        elif not ((first := parse_time(cells[0], True)) and first.tzinfo):
+            cells = [f"{cell} {own}".strip() for cell, own in zip(cells, zones, strict=True)]
+    return series_starts(table, cells, zone)
+
+
+def _offset_in(label: str) -> tzinfo | None:
+    # `UTC+1/+2` stands for local time.
+    if not (found := _OFFSET.search(label)) or (found[1] and label[found.end() :].lstrip().startswith("/")):
+        return None
+    size = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+    return timezone(size if found[1] == "+" else -size) if size < timedelta(days=1) else None
 
 
 def _labels(table: Table) -> dict[str, str]:
-    skipped = (*_time_keys(table), *_NOT_VALUES, *NOTE_KEYS, "unnamed_1")
+    ends = (key for key in filter(_END.fullmatch, table.columns) if _holds_clocks(table, key))
+    zones = filter(_ZONE.fullmatch, table.columns)
+    skipped = {*_time_keys(table), *_keys_of_start(table), *ends, *zones, *_NOT_VALUES}
     labels = {key: label for key, label in table.labels.items() if key not in skipped}
     if not labels:
         raise InputError(Problem(table.header_place, "there is no column of values", "Add one named value"))
@@ -78,13 +106,8 @@ def _read(table: Table, zone: tzinfo) -> SeriesFile:
                 numbers.column(main, problems, gaps=True)
         raise InputError(*problems) from None
     read = column_reader(numbers, labels, starts, ends)
-    units = {key: table.units.get(key) or _unit_in(label) for key, label in labels.items()}
+    units = {key: table.units.get(key) or price_unit_in(label) for key, label in labels.items()}
     return SeriesFile(table.name, labels, read, units, _main_column(list(labels)))
-
-
-def _unit_in(label: str) -> str:
-    found = re.search(r"(ct|cent|eur|€)(/|_per_|_)[km]wh", label, re.IGNORECASE)
-    return found[0] if found else ""
 
 
 def _main_column(keys: list[str]) -> str | None:
