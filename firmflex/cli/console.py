@@ -49,6 +49,7 @@ def show(results: "Results", folder: str | os.PathLike[str] | None) -> None:
         print(table.get(), end="")
     else:
         say("No bids were made.")
+        say("A bid needs a market, a price that pays, and a fleet that can hold min_bid_kw for a block.")
     if summary["kind"] == "run":
         say(f"Delivered {summary['delivered_mwh']:,.3f} of {summary['requested_mwh']:,.3f} MWh requested.")
         say(f"Profit, with energy, fuel and wear: {summary['profit_eur']:,.2f} EUR")

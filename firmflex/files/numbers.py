@@ -124,6 +124,11 @@ class NumberReader:
         numbers = self._as_written(key, unit)
         if unit != "share" or "%" not in label + self.table.units.get(key, ""):
             return numbers
+        # A spreadsheet stores the 50 % of a formatted cell as 0.5.
+        stored = [abs(value) for text, value in numbers.items() if value and isinstance(text, StoredNumber)]
+        if stored and max(stored) <= 1:
+            cause = f"no number under {quoted(label)} is above 1, so they may be shares or per cent"
+            raise InputError(Problem(self.table.header_place, cause, "Give shares, with no % in the header"))
         return {
             text: value if value is None or text.endswith("%") else _of_hundred(value)
             for text, value in numbers.items()

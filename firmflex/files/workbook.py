@@ -11,6 +11,7 @@ from firmflex.errors import InputError, Problem
 from firmflex.files.workbook_limits import unpacked
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_NO_RESULT = re.compile(rb'(<c(?: [rs]="\w+"){0,2})><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 _DAMAGE = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError, OSError, OverflowError)
 
 
@@ -47,13 +48,19 @@ def sheets(content: bytes, name: str) -> Iterator[list[list[str]]]:
 def _with_errors_as_text(parts: dict[str, bytes]) -> bytes | None:
     """A copy whose error cells are text, or None if there are none.
 
-    Calamine reads a cell such as #DIV/0! as empty, and an optional key would then take its default.
+    Calamine reads a cell such as #DIV/0! as empty, and an optional key would then take its default. So it
+    does with a formula that a script has written and no spreadsheet has worked out.
     """
-    faulty = [name for name, xml in parts.items() if "worksheets/" in name and b' t="e"' in xml]
+    faulty = [
+        name
+        for name, xml in parts.items()
+        if "worksheets/" in name and (b' t="e"' in xml or (b"<f>" in xml and _NO_RESULT.search(xml)))
+    ]
     if not faulty:
         return None
     for name in faulty:
         parts[name] = re.sub(rb'(<(?:\w+:)?c\b[^<>]*) t="e"', rb'\1 t="str"', parts[name])
+        parts[name] = _NO_RESULT.sub(rb'\1 t="str"><v>=\2</v></c>', parts[name])
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
         for name, xml in parts.items():
             target.writestr(name, xml)

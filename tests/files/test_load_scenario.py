@@ -9,6 +9,7 @@ from firmflex.devices.fleet import build_fleet
 from firmflex.devices.kinds import Session
 from firmflex.errors import InputError
 from firmflex.files.scenario import load_scenario
+from tests.exports import xlsx
 
 MANUAL = Path(__file__).parents[2] / "docs" / "scenario.md"
 BATTERY = "type: battery, power_kw: 3, capacity_kwh: 5, efficiency: 0.9, soc: 0.5"
@@ -254,3 +255,14 @@ def test_series_or_mapped_column_must_have_the_scale_of_its_key(load, label, fit
     for files, devices in (by_series, (table, f"{{file: fleet.csv, columns: {{peak_kw: '{label}'}}}}")):
         with nullcontext() if fits else pytest.raises(InputError, match="Convert it to kW"):
             load(files, devices=devices)
+
+
+def test_workbook_cell_formatted_as_per_cent_is_not_divided_again(load, tmp_path):
+    def soc_of(stored):
+        header = ["id", "type", "power_kw", "capacity_kwh", "efficiency", "SoC (%)"]
+        (tmp_path / "fleet.xlsx").write_bytes(xlsx(header, ["a", "battery", 3, 5, 0.9, stored]))
+        return load(devices="fleet.xlsx").devices[0].values["soc"]
+
+    assert (soc_of(50), soc_of(0), soc_of("0.5 %")) == (0.5, 0, 0.005)
+    with pytest.raises(InputError, match="may be shares or per cent"):
+        soc_of(0.5)

@@ -183,6 +183,7 @@ def test_real_tender_overview_covers_its_whole_year(shared):
     ("header", "row"),
     [
         ("Datum;von;bis;Preis", "01.05.2025;00:00;00:15;7"),
+        ("date;timestamp;value", "2025-04-30;2025-04-30T22:00Z;7"),
         ("Date;From;To;Price", "2025-05-01;00:00;00:15;7"),
         ("Datum;Uhrzeit (UTC);Preis", "30.04.2025;22:00;7"),
         ("Time (UTC+1);value", "2025-04-30 23:00;7"),

@@ -92,12 +92,13 @@ def test_all_faults_come_at_once_with_their_true_lines(tmp_path):
     ]
 
 
-def test_error_cell_of_a_workbook_is_not_taken_for_empty(tmp_path):
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=B2/4"])
+def test_error_or_formula_without_result_is_not_taken_for_empty(tmp_path, cell):
     book = openpyxl.Workbook()
-    for row in (["id", "power_mw", "price"], ["a", 1, "#DIV/0!"]):
+    for row in (["id", "power_mw", "price"], ["a", 1, cell]):
         book.active.append(row)
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(InputError, match="line 2: price is '#DIV/0!'"):
+    with pytest.raises(InputError, match=f"line 2: price is '{cell}'"):
         read_bids(tmp_path / "book.xlsx")
 
 

@@ -53,14 +53,15 @@ def _time_keys(table: Table) -> list[str]:
 def _keys_of_start(table: Table) -> list[str]:
     """The one column that holds the time, or those of the date and the clock."""
     day = next(filter(_DATE.fullmatch, table.columns), None)
-    clock = next((key for key in filter(_CLOCK.fullmatch, table.columns) if _holds_clocks(table, key)), None)
+    clock = next(
+        (key for key in filter(_CLOCK.fullmatch, table.columns) if ":" in table.columns[key][0][:3]), None
+    )
     if day and clock:
         return [day, clock]
-    return ["time"] if "time" in table.columns else _time_keys(table)[:1]
-
-
-def _holds_clocks(table: Table, key: str) -> bool:
-    return any(":" in cell[:3] for cell in table.columns[key][:1])
+    if "time" in table.columns:
+        return ["time"]
+    keys = _time_keys(table)
+    return [next((key for key in keys if ":" in table.columns[key][0]), keys[0])]
 
 
 def _starts(table: Table, zone: tzinfo) -> IntArray:
@@ -85,7 +86,7 @@ def _offset_in(label: str) -> tzinfo | None:
 
 
 def _labels(table: Table) -> dict[str, str]:
-    ends = (key for key in filter(_END.fullmatch, table.columns) if _holds_clocks(table, key))
+    ends = (key for key in filter(_END.fullmatch, table.columns) if ":" in table.columns[key][0])
     zones = filter(_ZONE.fullmatch, table.columns)
     skipped = {*_time_keys(table), *_keys_of_start(table), *ends, *zones, *_NOT_VALUES}
     labels = {key: label for key, label in table.labels.items() if key not in skipped}
