@@ -28,7 +28,7 @@ from firmflex.scenario import Scenario
 from firmflex.sites.beside import Beside
 from firmflex.sites.figures import site_figures
 from firmflex.sites.group import SiteGroup
-from firmflex.timeline import STEP_MINUTES, STEP_SECONDS, Horizon, step_at
+from firmflex.timeline import FIRST_YEAR, LAST_YEAR, STEP_MINUTES, STEP_SECONDS, Horizon, step_at
 
 MOST_PASSES = 3
 
@@ -68,6 +68,8 @@ def _first_step(horizon: Horizon, start: str | time | datetime) -> int:
     except ValueError:
         raise InputError(Problem("start", f"{start!r} is not a time", remedy)) from None
     moment = datetime.combine(horizon.first_day, start) if not isinstance(start, date) else start
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise InputError(Problem("start", f"{moment} is not within the scenario", remedy))
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=horizon.local(0).tzinfo)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():

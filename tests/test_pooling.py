@@ -66,6 +66,7 @@ def test_given_power_comes_from_the_cheapest_devices():
         (DAY, {"product": "afrr"}, "'afrr' is unknown"),
         (DAY, {"start": "noon"}, "'noon' is not a time"),
         (DAY, {"start": "12:10"}, "not the start of a quarter hour"),
+        (DAY, {"start": "9999-12-31T23:45"}, "not within the scenario"),
         (DAY, {"start": "22:00"}, "not within the scenario"),
         (DAY, {"start": "2025-04-30T12:00"}, "not within the scenario"),
         (DAY, {"minutes": 20}, "multiple of 15"),

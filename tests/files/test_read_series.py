@@ -200,6 +200,50 @@ def test_clock_and_zone_count_wherever_the_table_states_them(read, header, row):
     assert (series.steps.tolist(), series.values.tolist()) == ([MAY.steps[0]], [7])
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Datum;von;bis;Preis", "01.05.2025;{start};{end};{value}"),
+        ("Datum;von;bis;Preis", "01.05.2025;{start};{last};{value}"),
+        ("Datum;Uhrzeit;Preis", "01.05.2025;{start} - {end};{value}"),
+        ("Datum;Uhrzeit;Preis", "01.05.2025;{start}-{end};{value}"),
+        ("time;value", "2025-05-01 {start} – 2025-05-01 {end};{value}"),
+        ("start;end;value", "2025-05-01T{start}+02:00;2025-05-01T{last}:59+02:00;{value}"),
+    ],
+)
+def test_rows_keep_the_length_that_they_state(read, header, row):
+    rows = [("00:00", "01:00", "00:59", 1), ("01:00", "01:15", "01:14", 2), ("02:00", "02:30", "02:29", 3)]
+    series = read(header, *(row.format(start=a, end=b, last=c, value=value) for a, b, c, value in rows))
+    assert (series.steps - MAY.steps[0]).tolist() == [0, 1, 2, 3, 4, 8, 9]
+    assert series.values.tolist() == [1, 1, 1, 1, 2, 3, 3]
+
+
+@pytest.mark.parametrize("day", [date(2025, 3, 30), date(2025, 10, 26)])
+@pytest.mark.parametrize("steps", [1, 4])
+def test_stated_ends_leave_no_gap_when_the_clocks_change(read, day, steps):
+    horizon = Horizon(day, 1)
+    rows = [
+        f"{horizon.local(step):%d.%m.%Y;%H:%M};{horizon.local(step + steps):%H:%M};{number}"
+        for number, step in enumerate(horizon.steps[::steps])
+    ]
+    values = read("Datum;von;bis;Wert", *rows).over(horizon)
+    assert values.tolist() == [number // steps for number in range(len(horizon.steps))]
+
+
+def test_western_offsets_are_no_ends(read):
+    series = read("time,value", *(f"2025-04-30T{17 + hour}:00-05:00,{hour}" for hour in range(3)))
+    assert (series.steps[0], series.values[::4].tolist()) == (MAY.steps[0], [0, 1, 2])
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_numbered_hours_count_from_zero_or_one(read, first):
+    rows = [f"01.05.2025;{first + hour};{hour}" for hour in range(24)]
+    series = read("Datum;Stunde;Preis", *rows)
+    assert (series.steps[0], series.values[::4].tolist()) == (MAY.steps[0], list(range(24)))
+    with pytest.raises(InputError, match="does not number the hours"):
+        read("Datum;Stunde;Preis", *rows[1:-1])
+
+
 def test_saved_web_page_is_named_as_such(read):
     with pytest.raises(InputError, match="a web page"):
         read("<!DOCTYPE html>", "<html><body>Please log in</body></html>")
