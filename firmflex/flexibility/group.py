@@ -41,6 +41,8 @@ class StoreGroup:
         self, stores: Stores, first_step: int, outlook: Outlook, own_plan_kw: Mapping[int, FloatArray]
     ) -> None:
         self.stores, self.first_step, self.lead_steps = stores, first_step, outlook.lead_steps
+        # How long a device stays frozen after a product.
+        self._tail_steps = self.lead_steps
         self.steps = range(first_step, first_step + stores.step_count)
         offset = first_step - outlook.first_step
         self._prices = np.array(
@@ -110,7 +112,7 @@ class StoreGroup:
         window = self.columns(steps)
         if energy_price_eur_per_mwh.shape != (len(steps),):
             raise ValueError("there must be one energy price for each step")
-        free_again = min(window.stop + self.lead_steps, len(self.steps))
+        free_again = min(window.stop + self._tail_steps, len(self.steps))
         out = Envelopes(np.zeros((len(self), 4, len(steps))), np.zeros(len(self)))
         ways = (window.start, free_again, direction.up, direction.down)
         prices = (np.array(energy_price_eur_per_mwh, dtype=float), self._recovery_price(window), self._spread)
@@ -147,7 +149,7 @@ class StoreGroup:
         return refused
 
     def _new_hold(self, direction: Direction, steps: range, share_kw: FloatArray) -> Hold:
-        return Hold(direction, steps, self.lead_steps, share_kw)
+        return Hold(direction, steps, self._tail_steps, share_kw)
 
     def confirm(self, key: HoldKey, share_kw: FloatArray) -> None:
         """Make a hold binding at these shares, which free whatever was held beyond them."""

@@ -61,6 +61,7 @@ def raise_rows(
     rows: BoolArray,
     start: int,
     lead: int,
+    tail: int,
     hold_steps: int,
     up: bool,
     down: bool,
@@ -70,7 +71,8 @@ def raise_rows(
 ) -> None:
     """In the marked rows, set `caps_kw` as near to `aim_kw` as the device can hold on top of all else.
 
-    With `local`, the aim is the most that each step allows. With no `hold_steps`, the device would be frozen.
+    With `local`, the aim is the most that each step allows. With no `hold_steps`, the device would be frozen,
+    and stay so for `tail` steps.
     """
     work, trial = np.empty((table.shape[2], 2)), np.empty_like(courses[0])
     for row in range(first, stop):
@@ -82,7 +84,7 @@ def raise_rows(
         for layer in range(len(trial)):
             for t in range(trial.shape[1]):
                 trial[layer, t] = course[layer, t]
-        for t in range(start, min(start + len(aim) + (0 if hold_steps else lead), trial.shape[1])):
+        for t in range(start, min(start + len(aim) + (0 if hold_steps else tail), trial.shape[1])):
             trial[MANAGED if hold_steps else FROZEN, t] = (
                 max(course[MANAGED, t], hold_steps) if hold_steps else 1
             )

@@ -43,6 +43,10 @@ class ManagedGroup(StoreGroup):
             else hold_steps
         )
 
+    def _keep_room_for(self, hold_steps: int) -> None:
+        """A hold time counts no recovery, so a firm share must stay frozen for as long as it reaches."""
+        self._tail_steps = max(self._tail_steps, hold_steps - 1)
+
     def _most_kw(
         self,
         direction: Direction,
@@ -58,6 +62,7 @@ class ManagedGroup(StoreGroup):
             rows,
             start,
             self.lead_steps,
+            self._tail_steps,
             self._hold_steps(direction, hold_steps),
             direction.up,
             direction.down,
@@ -84,6 +89,7 @@ class ManagedGroup(StoreGroup):
         meant: Hold | None = None,
     ) -> Envelopes:
         """The envelopes for a lot. Rows with a share in `meant` keep to the way in which they hold that."""
+        self._keep_room_for(hold_steps)
         out = self.envelopes(direction, steps, energy_price)
         if not (self._manages or hold_steps):
             return out
@@ -123,7 +129,7 @@ class ManagedGroup(StoreGroup):
         return Hold(
             direction,
             steps,
-            self.lead_steps,
+            self._tail_steps,
             share_kw,
             hold_steps=np.where(lot.managed, float(lot.hold_steps), 0.0),
         )

@@ -16,7 +16,7 @@ from firmflex.flexibility.planning.terms import Prospect, Prospects
 from firmflex.market.calendar import blocks
 from firmflex.market.products import PRODUCT_KINDS
 from firmflex.timeline import Horizon
-from tests.fleets import AUTUMN, DAY, SPRING, battery, random_devices, random_prices
+from tests.fleets import AUTUMN, DAY, SPRING, battery, car, random_devices, random_prices
 from tests.flexibility.test_group import RESERVE, activation_of, deliver
 
 
@@ -138,3 +138,18 @@ def test_intention_keeps_a_worse_product_from_taking_its_room():
     plan(group, windows, {"mfrr_pos": [0, 100, 0, 0, 0, 0]})
     assert sell_all(group, "afrr_pos", windows[1]).mean() < 0.1
     assert sell_all(group, "mfrr_pos", windows[1]).mean() > 4.9
+
+
+@pytest.mark.parametrize("jointly", [False, True])
+def test_firm_share_in_a_managed_market_also_leaves_room_for_the_hold_time(jointly):
+    # The car's plan nearly fills it just after the lead time, which the last hours of the block still reach.
+    prices = np.where(np.arange(96) == 18, 10.0, 50.0)
+    group = planning_group([car(0, 19, soc=0.5, target_soc=0.9, power_kw=100)], prices)
+    windows = blocks(DAY, DAY.first_day)
+    if jointly:
+        plan(group, windows, {"afrr_neg": [50, 0, 0, 0, 0, 0]}, {"afrr_neg": 8})
+    called_kw = np.zeros((1, 96))
+    called_kw[:, 8:16] = sell_all(group, "afrr_neg", windows[0], hold_steps=8)[:, 8:]
+    group.finish_plan(DAY.steps)
+    assert called_kw.any()
+    assert group.stores.excess(group.schedule_kw(DAY.steps) - called_kw).max() < 1e-6

@@ -65,7 +65,8 @@ class PlanningGroup(ManagedGroup):
             key.start >= prospects.steps.start for key in self.ledger.holds
         ):
             raise ValueError("a day can be planned only before anything is sold for it")
-        layers = calendar(prospects, self.lead_steps, len(self.steps) - start)
+        self._keep_room_for(max(one.hold_steps for one in prospects.prospects))
+        layers = calendar(prospects, self._tail_steps, len(self.steps) - start)
         viable, before = np.empty((len(self), layers.shape[1], 2)), np.empty((len(self), 3))
         over_rows(bounds_rows, len(self), *self._situation(), start, viable, before)
         gaps = np.column_stack([before[:, 0], before[:, 0] - before[:, 1], before[:, 2] - before[:, 0]])
@@ -109,7 +110,7 @@ class PlanningGroup(ManagedGroup):
             raise ValueError("no day is being planned")
         (prospects, draft, before), self._draft = self._draft, None
         start, steps = draft.day.first, len(prospects.steps)
-        exact = min(steps + self.lead_steps, len(self.steps) - start)
+        exact = min(steps + self._tail_steps, len(self.steps) - start)
         plan_kw = np.empty((len(self), exact))
         tracked = (start, before, draft.day.viable, draft.answers, self._own_plan, plan_kw)
         over_rows(track_rows, len(self), self.stores.table, self._courses, *tracked)
@@ -188,7 +189,7 @@ class PlanningGroup(ManagedGroup):
             wanted = wish_kw.sum(axis=1) > LEAST_WISH * draft.answers[:, SPAN, cells].sum(axis=1)
             wishes_kw[:, way, cells] = wish_kw * (wanted & ~managed)[:, None]
             managed_kw.append(wish_kw * (wanted & managed)[:, None])
-            frozen[wanted & ~managed, cells.start : cells.stop + self.lead_steps] = True
+            frozen[wanted & ~managed, cells.start : cells.stop + self._tail_steps] = True
         over_rows(clip_rows, len(self), self.stores.table, self._courses, start, before, frozen, wishes_kw)
         for prospect, aim_kw in sorted(
             zip(prospects.prospects, managed_kw, strict=True), key=lambda pair: -pair[0].price
@@ -205,7 +206,7 @@ class PlanningGroup(ManagedGroup):
                 hold = Hold(
                     prospect.direction,
                     prospect.steps,
-                    self.lead_steps,
+                    self._tail_steps,
                     share_kw.copy(),
                     hold_steps=hold_steps,
                 )
