@@ -148,8 +148,9 @@ def test_firm_share_in_a_managed_market_also_leaves_room_for_the_hold_time(joint
     windows = blocks(DAY, DAY.first_day)
     if jointly:
         plan(group, windows, {"afrr_neg": [50, 0, 0, 0, 0, 0]}, {"afrr_neg": 8})
+    # The part of the block that lies within two hours of that step.
     called_kw = np.zeros((1, 96))
-    called_kw[:, 8:16] = sell_all(group, "afrr_neg", windows[0], hold_steps=8)[:, 8:]
+    called_kw[:, 11:16] = sell_all(group, "afrr_neg", windows[0], hold_steps=8)[:, 11:]
     group.finish_plan(DAY.steps)
     assert called_kw.any()
     assert group.stores.excess(group.schedule_kw(DAY.steps) - called_kw).max() < 1e-6
