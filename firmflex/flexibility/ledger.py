@@ -69,6 +69,9 @@ class Ledger:
     """The holds of some devices, kept in step with the reservation layers of their courses."""
 
     def __init__(self, courses: FloatArray, first_step: int) -> None:
+        # Compiled loops check no index, and would write beyond the array.
+        if courses.shape[1] <= MANAGED:
+            raise ValueError("the courses lack a reservation layer")
         self._courses, self._first_step = courses, first_step
         self.holds: dict[HoldKey, Hold] = {}
 

@@ -50,7 +50,7 @@ class SiteGroup:
         self._lanes = StoreGroup(
             self._stores, first_step, outlook, dict(enumerate(plan.power_kw - free.offset_kw))
         )
-        self._course = np.zeros((1, firmness.FROZEN + 1, len(self.steps)))
+        self._course = np.zeros((1, firmness.MANAGED + 1, len(self.steps)))
         self.ledger = Ledger(self._course, first_step)
         self._parts: dict[HoldKey, list[_Part]] = {}
         self._offered: dict[tuple[Direction, range], Recipe] = {}

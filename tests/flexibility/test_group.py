@@ -10,7 +10,8 @@ from firmflex.connectors.simulated import SimulatedDevices
 from firmflex.devices.fleet import build_fleet
 from firmflex.flexibility.direction import Direction
 from firmflex.flexibility.envelope import CAP
-from firmflex.flexibility.ledger import HoldKey
+from firmflex.flexibility.firmness import MANAGED
+from firmflex.flexibility.ledger import HoldKey, Ledger
 from firmflex.market.calendar import blocks
 from firmflex.market.products import PRODUCT_KINDS
 from firmflex.timeline import Horizon
@@ -182,3 +183,8 @@ def test_recovery_waits_for_the_lead_time_and_then_for_the_cheapest_hour():
 )
 def test_price_is_the_cost_of_activation_and_recovery_less_the_pay(device, expected):
     assert offer(group_of([device]), Direction.POS, BLOCKS[1]).price_eur_per_mwh[0] == pytest.approx(expected)
+
+
+def test_ledger_refuses_courses_that_it_would_write_beyond():
+    with pytest.raises(ValueError, match="layer"):
+        Ledger(np.zeros((1, MANAGED, 96)), 0)
