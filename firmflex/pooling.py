@@ -137,6 +137,8 @@ def pool_product(
         if firm
         else model_group(singles, fleet, choice)
     )
+    if firm:
+        stores.keep_room_for((market.hold_minutes or 0) // STEP_MINUTES)
     group = Beside(stores, sites := site_groups(scenario))
     size = Size(max_kw=power_kw or math.inf)
     reserved_kw = np.zeros((len(group), len(horizon.steps)))

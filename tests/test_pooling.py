@@ -7,7 +7,7 @@ import pytest
 import firmflex
 from firmflex.files.scenario_writer import write_scenario
 from firmflex.market.products import PRODUCT_KINDS
-from tests.fleets import AUTUMN, DAY, SPRING, battery, random_scenario, scenario_of
+from tests.fleets import AUTUMN, DAY, SPRING, battery, car, market, random_scenario, scenario_of
 
 
 def share_of_optimum(checked):
@@ -83,3 +83,14 @@ def test_bad_request_names_its_cause(horizon, arguments, message):
             scenario_of([battery()], horizon=horizon),
             **{"product": "afrr_pos", "start": "12:00", **arguments},
         )
+
+
+def test_product_of_a_managed_market_leaves_room_for_the_hold_time():
+    # The car's plan leaves 4 kWh of room from just after the lead time on.
+    prices = np.where(np.arange(96) == 18, 10.0, 50.0)
+    late = car(0, 19, soc=0.5, target_soc=0.9, power_kw=100)
+    firm, managed = (
+        firmflex.pool(scenario_of([late], market("afrr_neg", **terms), prices=prices), "afrr_neg", "00:00")
+        for terms in ({}, {"hold_minutes": 120})
+    )
+    assert firm.bids.power_kw[0] * 5 / 4 > 4 >= managed.bids.power_kw[0] * 5 / 4 > 0

@@ -105,6 +105,10 @@ class StoreGroup:
         present = self._present if self._present.open_column else Present(0, self.lead_steps)
         return self.stores.table, self._courses, self.stores.initial_kwh, self._state_kwh, present
 
+    def keep_room_for(self, hold_steps: int) -> None:
+        """A hold time counts no recovery, so a firm share must stay frozen for as long as it reaches."""
+        self._tail_steps = max(self._tail_steps, hold_steps - 1)
+
     def envelopes(
         self, direction: Direction, steps: range, energy_price_eur_per_mwh: FloatArray
     ) -> Envelopes:

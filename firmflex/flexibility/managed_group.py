@@ -43,10 +43,6 @@ class ManagedGroup(StoreGroup):
             else hold_steps
         )
 
-    def _keep_room_for(self, hold_steps: int) -> None:
-        """A hold time counts no recovery, so a firm share must stay frozen for as long as it reaches."""
-        self._tail_steps = max(self._tail_steps, hold_steps - 1)
-
     def _most_kw(
         self,
         direction: Direction,
@@ -89,7 +85,7 @@ class ManagedGroup(StoreGroup):
         meant: Hold | None = None,
     ) -> Envelopes:
         """The envelopes for a lot. Rows with a share in `meant` keep to the way in which they hold that."""
-        self._keep_room_for(hold_steps)
+        self.keep_room_for(hold_steps)
         out = self.envelopes(direction, steps, energy_price)
         if not (self._manages or hold_steps):
             return out
