@@ -80,9 +80,9 @@ def _first_step(horizon: Horizon, start: str | time | datetime) -> int:
     return step_at(moment)
 
 
-def spot_outlook(scenario: Scenario) -> Outlook:
+def spot_outlook(scenario: Scenario, hold_steps: int = 0) -> Outlook:
     prices, spread = scenario.day_ahead_eur_per_mwh, scenario.intraday_spread_eur_per_mwh
-    return Outlook(scenario.horizon.steps.start, prices, spread, scenario.lead_steps)
+    return Outlook(scenario.horizon.steps.start, prices, spread, scenario.lead_steps, hold_steps)
 
 
 def model_group(scenario: Scenario, fleet: Fleet, choice: Choice) -> ModelGroup:
@@ -98,9 +98,10 @@ def model_group(scenario: Scenario, fleet: Fleet, choice: Choice) -> ModelGroup:
     )
 
 
-def site_groups(scenario: Scenario) -> list[SiteGroup]:
+def site_groups(scenario: Scenario, hold_steps: int = 0) -> list[SiteGroup]:
     """The sites on their cheapest schedules. They offer firmly, whatever the model."""
-    plans, outlook = scenario.portfolio().plans(scenario.day_ahead_eur_per_mwh), spot_outlook(scenario)
+    plans = scenario.portfolio().plans(scenario.day_ahead_eur_per_mwh)
+    outlook = spot_outlook(scenario, hold_steps)
     return [SiteGroup(plan, outlook.first_step, outlook) for plan in plans]
 
 
@@ -132,14 +133,13 @@ def pool_product(
     horizon, kind = scenario.horizon, product.kind
     fleet, columns = build_fleet(singles.devices, scenario.series, horizon), horizon.columns(product.steps)
     prices, market, firm = scenario.day_ahead_eur_per_mwh, _market(scenario, product), choice.firm(types)
+    hold_steps = (market.hold_minutes or 0) // STEP_MINUTES
     stores = (
-        StoreGroup(fleet.stores, horizon.steps.start, spot_outlook(scenario), fleet.own_plan_kw)
+        StoreGroup(fleet.stores, horizon.steps.start, spot_outlook(scenario, hold_steps), fleet.own_plan_kw)
         if firm
         else model_group(singles, fleet, choice)
     )
-    if firm:
-        stores.keep_room_for((market.hold_minutes or 0) // STEP_MINUTES)
-    group = Beside(stores, sites := site_groups(scenario))
+    group = Beside(stores, sites := site_groups(scenario, hold_steps))
     size = Size(max_kw=power_kw or math.inf)
     reserved_kw = np.zeros((len(group), len(horizon.steps)))
     found_kw, cost, figures, limit = _fill(

@@ -88,7 +88,8 @@ class Scenario:
         first, prices = self.horizon.steps.start, self.day_ahead_eur_per_mwh
         if forecast := self.forecasts.day_ahead:
             prices = forecast.expected(prices, cleared_until - first)
-        return Outlook(first, prices, self.intraday_spread_eur_per_mwh, self.lead_steps)
+        hold_steps = max((one.hold_minutes or 0 for one in self.markets.values()), default=0) // STEP_MINUTES
+        return Outlook(first, prices, self.intraday_spread_eur_per_mwh, self.lead_steps, hold_steps)
 
     def likely_outlooks(self, day: range) -> tuple[list[Outlook], list[float]]:
         """The price scenarios at a day's gate with their probabilities, or none where prices are known."""

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from datetime import time
 
 import numpy as np
@@ -85,10 +86,11 @@ def test_bad_request_names_its_cause(horizon, arguments, message):
         )
 
 
-def test_product_of_a_managed_market_leaves_room_for_the_hold_time():
+@pytest.mark.parametrize("site", ["", "home"])
+def test_product_of_a_managed_market_leaves_room_for_the_hold_time(site):
     # The car's plan leaves 4 kWh of room from just after the lead time on.
     prices = np.where(np.arange(96) == 18, 10.0, 50.0)
-    late = car(0, 19, soc=0.5, target_soc=0.9, power_kw=100)
+    late = replace(car(0, 19, soc=0.5, target_soc=0.9, power_kw=100), site=site)
     firm, managed = (
         firmflex.pool(scenario_of([late], market("afrr_neg", **terms), prices=prices), "afrr_neg", "00:00")
         for terms in ({}, {"hold_minutes": 120})

@@ -8,7 +8,7 @@ import pytest
 
 import firmflex
 from firmflex.files.scenario_writer import write_scenario
-from tests.fleets import battery, market, scenario_of
+from tests.fleets import battery, car, market, scenario_of
 from tests.test_run import assert_delivered
 
 
@@ -127,3 +127,13 @@ def test_bid_at_cost_covers_the_spot_profit_that_it_displaces():
     )
     bid = sold.bids.iloc[0]
     assert 100 < displaced_eur <= bid.price * bid.awarded_kw * 4 / 1000 < 400 * bid.awarded_kw * 4 / 1000
+
+
+@pytest.mark.parametrize("site", ["", "home"])
+def test_shares_sold_before_a_managed_gate_leave_room_for_its_hold_time(site):
+    # The car's plan leaves 4 kWh of room from just after the lead time on.
+    prices = np.where(np.arange(96) == 18, 10.0, 50.0)
+    late = replace(car(0, 19, soc=0.5, target_soc=0.9, power_kw=100), site=site)
+    markets = market("afrr_neg", step_kw=0.1), market("mfrr_neg", step_kw=0.1, hold_minutes=120)
+    bids = firmflex.run(scenario_of([late], *markets, prices=prices, joint_planning=False)).bids
+    assert 0 < bids.awarded_kw.sum() * 5 / 4 <= 4

@@ -23,12 +23,21 @@ RECOVERY_STEPS = 16
 
 @dataclass(frozen=True, slots=True)
 class Outlook:
-    """The prices that devices plan with, from `first_step` on, and the terms on which they recover."""
+    """The prices that devices plan with, from `first_step` on, and the terms on which they recover.
+
+    `hold_steps` is the longest hold time of any market that their reserve may be sold in.
+    """
 
     first_step: int
     day_ahead_eur_per_mwh: FloatArray
     intraday_spread_eur_per_mwh: float
     lead_steps: int
+    hold_steps: int = 0
+
+    @property
+    def tail_steps(self) -> int:
+        """How long a firm share freezes a device after its product. A hold time counts on no recovery."""
+        return max(self.lead_steps, self.hold_steps - 1)
 
 
 class StoreGroup:
@@ -41,8 +50,7 @@ class StoreGroup:
         self, stores: Stores, first_step: int, outlook: Outlook, own_plan_kw: Mapping[int, FloatArray]
     ) -> None:
         self.stores, self.first_step, self.lead_steps = stores, first_step, outlook.lead_steps
-        # How long a device stays frozen after a product.
-        self._tail_steps = self.lead_steps
+        self._tail_steps = outlook.tail_steps
         self.steps = range(first_step, first_step + stores.step_count)
         offset = first_step - outlook.first_step
         self._prices = np.array(
@@ -104,10 +112,6 @@ class StoreGroup:
         # The first steps come too soon for any trade, so their working point is the schedule.
         present = self._present if self._present.open_column else Present(0, self.lead_steps)
         return self.stores.table, self._courses, self.stores.initial_kwh, self._state_kwh, present
-
-    def keep_room_for(self, hold_steps: int) -> None:
-        """A hold time counts no recovery, so a firm share must stay frozen for as long as it reaches."""
-        self._tail_steps = max(self._tail_steps, hold_steps - 1)
 
     def envelopes(
         self, direction: Direction, steps: range, energy_price_eur_per_mwh: FloatArray

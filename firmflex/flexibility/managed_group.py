@@ -85,7 +85,6 @@ class ManagedGroup(StoreGroup):
         meant: Hold | None = None,
     ) -> Envelopes:
         """The envelopes for a lot. Rows with a share in `meant` keep to the way in which they hold that."""
-        self.keep_room_for(hold_steps)
         out = self.envelopes(direction, steps, energy_price)
         if not (self._manages or hold_steps):
             return out

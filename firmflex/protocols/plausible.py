@@ -119,6 +119,7 @@ def check_terms(body: m.Body) -> None:
     for outlook in (getattr(body, "outlook", None), *getattr(body, "outlooks", ())):
         if isinstance(outlook, Outlook):
             _check_steps(outlook.lead_steps)
+            _check_steps(outlook.hold_steps)
             _check_prices(outlook.day_ahead_eur_per_mwh, outlook.intraday_spread_eur_per_mwh)
             if outlook.day_ahead_eur_per_mwh.ndim != 1:
                 raise ValueError("an outlook's prices have more than one axis")

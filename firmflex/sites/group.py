@@ -139,7 +139,7 @@ class SiteGroup:
         earlier = self.ledger.holds.get(key)
         if earlier and (earlier.steps, earlier.direction) != (steps, direction):
             raise ValueError("a hold cannot change its window or direction")
-        hold = earlier or Hold(direction, steps, self._outlook.lead_steps, np.zeros_like(share_kw))
+        hold = earlier or Hold(direction, steps, self._outlook.tail_steps, np.zeros_like(share_kw))
         parts, added_kw = self._parts.get(key, []), (share_kw - hold.share_kw)[0].clip(0)
         refused = bool(added_kw.any()) and not self._add(key, hold, added_kw, parts)
         self._parts[key] = parts

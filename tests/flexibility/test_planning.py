@@ -20,9 +20,10 @@ from tests.fleets import AUTUMN, DAY, SPRING, battery, car, random_devices, rand
 from tests.flexibility.test_group import RESERVE, activation_of, deliver
 
 
-def planning_group(devices, prices=50.0, horizon=DAY, series=None, lead_steps=2):
+def planning_group(devices, prices=50.0, horizon=DAY, series=None, lead_steps=2, hold_steps=0):
     fleet = build_fleet(devices, series or {}, horizon)
-    outlook = Outlook(horizon.steps.start, np.broadcast_to(prices, len(horizon.steps)), 5.0, lead_steps)
+    prices = np.broadcast_to(prices, len(horizon.steps))
+    outlook = Outlook(horizon.steps.start, prices, 5.0, lead_steps, hold_steps)
     return PlanningGroup(fleet.stores, horizon.steps.start, outlook, fleet.own_plan_kw)
 
 
@@ -144,7 +145,7 @@ def test_intention_keeps_a_worse_product_from_taking_its_room():
 def test_firm_share_in_a_managed_market_also_leaves_room_for_the_hold_time(jointly):
     # The car's plan nearly fills it just after the lead time, which the last hours of the block still reach.
     prices = np.where(np.arange(96) == 18, 10.0, 50.0)
-    group = planning_group([car(0, 19, soc=0.5, target_soc=0.9, power_kw=100)], prices)
+    group = planning_group([car(0, 19, soc=0.5, target_soc=0.9, power_kw=100)], prices, hold_steps=8)
     windows = blocks(DAY, DAY.first_day)
     if jointly:
         plan(group, windows, {"afrr_neg": [50, 0, 0, 0, 0, 0]}, {"afrr_neg": 8})

@@ -65,7 +65,6 @@ class PlanningGroup(ManagedGroup):
             key.start >= prospects.steps.start for key in self.ledger.holds
         ):
             raise ValueError("a day can be planned only before anything is sold for it")
-        self.keep_room_for(max(one.hold_steps for one in prospects.prospects))
         layers = calendar(prospects, self._tail_steps, len(self.steps) - start)
         viable, before = np.empty((len(self), layers.shape[1], 2)), np.empty((len(self), 3))
         over_rows(bounds_rows, len(self), *self._situation(), start, viable, before)
