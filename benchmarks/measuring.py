@@ -1,6 +1,7 @@
 """What the benchmarks of scale share. They report CPU time, which a busy machine distorts least."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -47,7 +48,7 @@ def resized(scenario: Scenario, count: int) -> Scenario:
 
 @dataclass(frozen=True)
 class Cost:
-    """Of a command and all processes below it. Memory is the peak of their sum."""
+    """Of a command and all processes below it. Memory is the peak of their sum, with shared pages once."""
 
     wall_s: float
     cpu_s: float
@@ -63,7 +64,7 @@ def command_cost(*arguments: object) -> Cost:
     command = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
     while not (ended := os.wait4(command.pid, os.WNOHANG))[0]:
         peak_mb = max(peak_mb, _memory_mb(command.pid))
-        time.sleep(0.05)
+        time.sleep(0.2)
     _, status, usage = ended
     command.returncode = os.waitstatus_to_exitcode(status)
     if command.returncode:
@@ -75,7 +76,8 @@ def command_cost(*arguments: object) -> Cost:
 def _memory_mb(process: int) -> float:
     total = 0.0
     with suppress(OSError):
-        total += int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+        sizes = Path(f"/proc/{process}/smaps_rollup").read_text()
+        total += sum(int(kib) for kib in re.findall(r"^Pss: +(\d+)", sizes, re.MULTILINE)) * 1024 / 1e6
         for thread in Path(f"/proc/{process}/task").iterdir():
             total += sum(_memory_mb(int(child)) for child in (thread / "children").read_text().split())
     return total

@@ -23,15 +23,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from firmflex.api import running
+    from firmflex.containers.layout import usual_containers
     from firmflex.containers.run_journal import FOLDER
     from firmflex.files.results_folder import check_destination
+    from firmflex.files.scenario import load_scenario
 
     check_destination(arguments.out, arguments.format)
-    choices = arguments.broker, arguments.containers, arguments.method, arguments.model
+    scenario = load_scenario(arguments.scenario)
+    containers = usual_containers(scenario) if arguments.containers is None else arguments.containers
+    choices = arguments.broker, containers, arguments.method, arguments.model
     try:
         with (
             progress_bar("Playing") as progress,
-            running(arguments.scenario, *choices, progress, arguments.out, arguments.resume) as results,
+            running(scenario, *choices, progress, arguments.out, arguments.resume) as results,
         ):
             results.write(arguments.out, format=arguments.format)
     except BaseException as error:

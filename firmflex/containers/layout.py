@@ -7,6 +7,7 @@ runs, which is why results do not depend on it.
 from collections import Counter
 from dataclasses import dataclass, field
 
+from firmflex.flexibility.compiled import cores
 from firmflex.protocols.messages import Address
 from firmflex.scenario import Scenario
 from firmflex.sites.description import site_rows
@@ -18,6 +19,7 @@ DEVICES_PER_ARRAY_AGENT = 2500
 AGENTS_PER_SUB_AGGREGATOR = 4
 # Beyond this, sub-aggregators get a level above them. That bounds the traffic of the root.
 MOST_POOLS_OF_AN_AGGREGATOR = 10
+MOST_AGENTS_IN_PROCESS = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,12 @@ class Layout:
     @property
     def member_counts(self) -> Counter[Address]:
         return Counter(self.parents.values())
+
+
+def usual_containers(scenario: Scenario) -> int | None:
+    """The processes for the devices of `firmflex run`, or None where starting them would not pay."""
+    layout = Layout.of(scenario, 1)
+    return 2 if cores() > 1 and len(layout.rows) + len(layout.sites) > MOST_AGENTS_IN_PROCESS else None
 
 
 def device_container(index: int) -> str:

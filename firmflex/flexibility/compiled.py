@@ -40,14 +40,14 @@ def leaf(function: Function) -> Function:
 
 
 @cache
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache
 def _threads(process: int) -> ThreadPoolExecutor:
     """Threads do not survive a fork, hence one pool for each process."""
-    return ThreadPoolExecutor(_cores(), thread_name_prefix="firmflex-kernel")
+    return ThreadPoolExecutor(cores(), thread_name_prefix="firmflex-kernel")
 
 
 def over_rows(loop: Callable[..., None], rows: int, *arguments: object) -> None:
@@ -58,7 +58,7 @@ def over_rows(loop: Callable[..., None], rows: int, *arguments: object) -> None:
     if rows <= 2 * BLOCK_ROWS:
         loop(0, rows, *arguments)
         return
-    share = -(-rows // (_cores() * BLOCK_ROWS)) * BLOCK_ROWS
+    share = -(-rows // (cores() * BLOCK_ROWS)) * BLOCK_ROWS
     others = [
         _threads(os.getpid()).submit(loop, first, min(first + share, rows), *arguments)
         for first in range(share, rows, share)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import firmflex
-from firmflex.containers.layout import AGGREGATOR, Layout
+from firmflex.containers.layout import AGGREGATOR, Layout, usual_containers
 from firmflex.mqtt.container import MqttContainer
 from firmflex.protocols import codec
 from tests.fleets import battery, market, scenario_of
@@ -60,3 +60,14 @@ def test_root_traffic_does_not_grow_with_a_hundred_times_the_fleet(monkeypatch):
     large_mw_h, large_bytes = root_traffic(monkeypatch, copies=100, devices_per_agent=10)
     assert large_mw_h == pytest.approx(100 * small_mw_h, rel=0.02) and small_mw_h > 0
     assert large_bytes < 1.1 * small_bytes
+
+
+@pytest.mark.parametrize(
+    ("count", "per_agent", "cores", "expected"),
+    [(2000, 1, 2, None), (2001, 1, 2, 2), (2001, 1, 1, None), (2001, 10, 2, None)],
+)
+def test_only_many_agents_on_several_cores_get_processes_unasked(
+    monkeypatch, count, per_agent, cores, expected
+):
+    monkeypatch.setattr("firmflex.containers.layout.cores", lambda: cores)
+    assert usual_containers(fleet_of(count, devices_per_agent=per_agent)) == expected
