@@ -1,7 +1,6 @@
 """Play scenarios over months, against no control, spot trading alone and a central optimum."""
 
 import argparse
-import os
 from datetime import date
 from pathlib import Path
 
@@ -38,10 +37,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from firmflex.files.results_folder import check_destination
+    from firmflex.flexibility.compiled import cores
     from firmflex.studies.backtest import backtest
 
     check_destination(arguments.out)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with progress_bar("Playing") as progress:
         results = backtest(
             arguments.scenario,
@@ -50,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
             optimum_days=arguments.optimum_days,
             optimum_devices=arguments.optimum_devices,
             time_limit_s=arguments.time_limit_s,
-            workers=cores if arguments.workers is None else arguments.workers,
+            workers=cores() if arguments.workers is None else arguments.workers,
             dask=arguments.dask,
             progress=progress,
         )

@@ -100,11 +100,12 @@ def _files(entry: Source, timezone: str) -> list[SeriesFile]:
 
 def _open(path: Path, entry: Source, timezone: str) -> SeriesFile:
     content = read_bytes(path)
-    if _WEB_PAGE.match(opening(content)):
+    head = opening(content)
+    if _WEB_PAGE.match(head):
         cause = "this is a web page, not a price document or a table"
         raise InputError(Problem(path.name, cause, "Download the data again"))
     for beginning, read_document in DOCUMENTS:
-        if beginning.match(opening(content)):
+        if beginning.match(head):
             return _of_fixed_layout(
                 entry, read_document(decode(content, path.name, entry.spelling).strip(), path.name)
             )

@@ -8,7 +8,7 @@ from datetime import tzinfo
 from firmflex.arrays import IntArray
 from firmflex.errors import InputError, Problem
 from firmflex.files.formats.layout import Format, SeriesFile, column_reader, the_only
-from firmflex.files.formats.plain_times import TIME, row_ends, row_starts, time_keys
+from firmflex.files.formats.plain_times import TIME, row_intervals, row_starts, time_keys
 from firmflex.files.numbers import NumberReader
 from firmflex.files.table import NOTE_KEYS, Table
 from firmflex.files.units import price_unit_in
@@ -44,8 +44,7 @@ def _labels(table: Table) -> dict[str, str]:
 def _read(table: Table, zone: tzinfo) -> SeriesFile:
     labels, numbers = _labels(table), NumberReader(table)
     try:
-        starts = row_starts(table, zone)
-        ends = row_ends(table, starts, zone)
+        starts, ends = row_intervals(table, zone)
     except InputError as error:
         problems = list(error.problems)
         if main := _main_column(list(labels)):

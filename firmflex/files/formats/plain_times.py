@@ -89,7 +89,17 @@ def _starts_and_ends(table: Table) -> tuple[Sequence[str], Sequence[str]]:
 
 def row_starts(table: Table, zone: tzinfo) -> IntArray:
     """The Unix time of each row."""
-    cells, _ = _starts_and_ends(table)
+    return _starts(table, _starts_and_ends(table)[0], zone)
+
+
+def row_intervals(table: Table, zone: tzinfo) -> tuple[IntArray, IntArray]:
+    """The Unix times at which each row starts and ends."""
+    start_cells, end_cells = _starts_and_ends(table)
+    starts = _starts(table, start_cells, zone)
+    return starts, _ends(starts, interval_ends(table, starts, zone), start_cells, end_cells)
+
+
+def _starts(table: Table, cells: Sequence[str], zone: tzinfo) -> IntArray:
     labels = (f"{table.labels[key]} {table.units.get(key, '')}" for key in _start_keys(table))
     zone = _offset_in(" ".join(labels)) or zone
     if zones := next((table.columns[key] for key in table.columns if _ZONE.fullmatch(key)), None):
@@ -108,9 +118,10 @@ def _offset_in(label: str) -> tzinfo | None:
     return timezone(size if found[1] == "+" else -size) if size < timedelta(days=1) else None
 
 
-def row_ends(table: Table, starts: IntArray, zone: tzinfo) -> IntArray:
-    """A row that states a length of up to an hour keeps it. Any other has the file's resolution."""
-    usual, (start_cells, end_cells) = interval_ends(table, starts, zone), _starts_and_ends(table)
+def _ends(
+    starts: IntArray, usual: IntArray, start_cells: Sequence[str], end_cells: Sequence[str]
+) -> IntArray:
+    """A row that states a length of up to an hour keeps it. Any other has its `usual` end."""
     if not end_cells or (usual - starts).max() >= _DAY_SECONDS - HOUR_SECONDS:
         return usual
     # Across a clock change this is no such length, which leaves that row to the resolution.
